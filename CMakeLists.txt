@@ -1,0 +1,63 @@
+cmake_minimum_required(VERSION 3.20)
+project(exactqec LANGUAGES CXX)
+
+option(EXACTQEC_WERROR "Treat compiler warnings as errors" OFF)
+option(EXACTQEC_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
+  OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE nanobind_ROOT)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+# One extension module, exactqec._native.<name>, from native/bindings/<name>.cc and SOURCES.
+# Each file in VECTOR_SOURCES is compiled once per instruction set; see native/common/simd.h.
+function(exactqec_module name)
+  cmake_parse_arguments(ARG "" "" "SOURCES;VECTOR_SOURCES" ${ARGN})
+  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN exactqec
+    native/bindings/${name}.cc ${ARG_SOURCES})
+  set(targets ${name})
+  if(ARG_VECTOR_SOURCES)
+    set(instruction_sets portable)
+    if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+      list(APPEND instruction_sets avx2 avx512)
+      target_compile_definitions(${name} PRIVATE EXACTQEC_X86_KERNELS)
+    endif()
+    foreach(isa IN LISTS instruction_sets)
+      add_library(${name}_${isa} OBJECT ${ARG_VECTOR_SOURCES})
+      set_target_properties(${name}_${isa} PROPERTIES
+        POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+      target_compile_definitions(${name}_${isa} PRIVATE EXACTQEC_ISA=${isa})
+      if(isa STREQUAL avx2)
+        target_compile_options(${name}_${isa} PRIVATE -mavx2 -mfma)
+      elseif(isa STREQUAL avx512)
+        target_compile_options(${name}_${isa} PRIVATE -mavx512f -mavx512dq -mavx512vl -mfma)
+      endif()
+      # The linker keeps the first copy of an inline function, so the portable ones come first.
+      target_link_libraries(${name} PRIVATE ${name}_${isa})
+      list(APPEND targets ${name}_${isa})
+    endforeach()
+  endif()
+  foreach(target IN LISTS targets)
+    target_include_directories(${target} PRIVATE native)
+    # Only the fused multiply-adds that the source asks for: every lane must round alike.
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off)
+    if(EXACTQEC_WERROR)
+      target_compile_options(${target} PRIVATE -Werror)
+    endif()
+    if(EXACTQEC_SANITIZE)
+      target_compile_options(${target} PRIVATE -O1 -g -D_GLIBCXX_ASSERTIONS
+        -fsanitize=address,undefined -fno-sanitize-recover=all)
+      target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+    endif()
+  endforeach()
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  install(TARGETS ${name} LIBRARY DESTINATION exactqec/_native)
+endfunction()
+
+foreach(kernel matching pfaffian sweep)
+  include(native/${kernel}/module.cmake OPTIONAL)
+endforeach()

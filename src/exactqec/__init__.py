@@ -1,0 +1,22 @@
+"""Exact decoders for surface codes.
+
+The algorithms follow L. Bazzi, "Improved decoding algorithms for surface codes under independent
+bit-flip and phase-flip errors", arXiv:2601.00972.
+
+The public interface is what `__all__` lists here, in `exactqec.theory` and in `exactqec.studies`.
+"""
+
+from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec.codes._css_code import CssCode
+from exactqec.codes._surface import planar_code, rotated_code, toric_code
+from exactqec.models._error_model import ErrorModel
+
+__all__ = [
+    "CssCode",
+    "ErrorModel",
+    "ImpossibleSyndromeError",
+    "UnsupportedModelError",
+    "planar_code",
+    "rotated_code",
+    "toric_code",
+]

@@ -1,0 +1,1 @@
+"""The decoders, over one shared batch interface."""

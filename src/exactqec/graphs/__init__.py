@@ -1,0 +1,1 @@
+"""Decoding graphs, their embeddings, dissection trees and Fisher gadgets."""

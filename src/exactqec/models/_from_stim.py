@@ -1,0 +1,127 @@
+"""Turns Stim's detector error models and circuits into matrices."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import stim
+
+from exactqec._arrays import Floats, Sparse, parity_matrix
+from exactqec._errors import UnsupportedModelError
+from exactqec._text import read_text
+from exactqec.models._parts import Parts
+
+MAX_ERRORS = 10_000_000
+MAX_DETECTORS = 10_000_000
+MAX_OBSERVABLES = 1_000_000
+
+# The detectors and the observables of one part, each sorted.
+_Symptoms = tuple[tuple[int, ...], tuple[int, ...]]
+
+
+def load(source: Any, kind: Any) -> Any:
+    """`source` if it is a `kind` (one of Stim's two classes), or else the file at that path."""
+    if isinstance(source, kind):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(f"Expected a stim.{kind.__name__} or a path, not {type(source).__name__}.")
+    text = read_text(source)
+    try:
+        return kind(text)
+    except (ValueError, IndexError) as error:
+        raise ValueError(f"{os.fspath(source)} is not a stim.{kind.__name__}: {error}") from error
+
+
+def circuit_to_dem(
+    circuit: stim.Circuit, approximate_disjoint_errors: bool
+) -> stim.DetectorErrorModel:
+    """The circuit's model, decomposed if Stim can do that."""
+    _check_limit(circuit.num_detectors, MAX_DETECTORS, "detectors")
+    options = {"approximate_disjoint_errors": approximate_disjoint_errors}
+    try:
+        return circuit.detector_error_model(decompose_errors=True, **options)
+    except ValueError:
+        return circuit.detector_error_model(**options)
+
+
+def read_dem(dem: stim.DetectorErrorModel) -> tuple[Parts, Floats]:
+    """The parts and the probability of each error instruction, with repeat blocks unrolled."""
+    errors, shift = _unrolled_size(dem)
+    _check_limit(errors, MAX_ERRORS, "errors")
+    _check_limit(dem.num_detectors if shift < 2**62 else shift, MAX_DETECTORS, "detectors")
+    _check_limit(dem.num_observables, MAX_OBSERVABLES, "observables")
+
+    part_of: dict[_Symptoms, int] = {}
+    probabilities: list[float] = []
+    parts: list[int] = []
+    mechanisms: list[int] = []
+    for probability, symptoms in _errors(dem):
+        for part in symptoms:
+            parts.append(part_of.setdefault(part, len(part_of)))
+            mechanisms.append(len(probabilities))
+        probabilities.append(probability)
+    return Parts(
+        check_matrix=_from_columns([detectors for detectors, _ in part_of], dem.num_detectors),
+        observables=_from_columns([observables for _, observables in part_of], dem.num_observables),
+        membership=parity_matrix(parts, mechanisms, (len(part_of), len(probabilities))),
+    ), np.array(probabilities, np.float64)
+
+
+def _check_limit(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise UnsupportedModelError(
+            f"The model unrolls to {count:,} {things}, past the limit of {limit:,}. "
+            "Use fewer rounds or a smaller code."
+        )
+
+
+def _unrolled_size(dem: stim.DetectorErrorModel) -> tuple[int, int]:
+    """The number of errors and the total detector shift. Stim's own counts wrap at 2^64."""
+    errors = shift = 0
+    for item in dem:
+        if item.type == "repeat":
+            body_errors, body_shift = _unrolled_size(item.body_copy())
+            errors += item.repeat_count * body_errors
+            shift += item.repeat_count * body_shift
+        elif item.type == "shift_detectors":
+            shift += item.targets_copy()[0]
+        elif item.type == "error":
+            errors += 1
+    return errors, shift
+
+
+def _errors(dem: stim.DetectorErrorModel) -> Iterator[tuple[float, list[_Symptoms]]]:
+    shift = 0
+    for item in dem:
+        if item.type == "repeat":
+            body = list(_errors(item.body_copy()))
+            _, step = _unrolled_size(item.body_copy())
+            for turn in range(item.repeat_count if body else 0):
+                for probability, parts in body:
+                    yield probability, _shifted(parts, shift + turn * step)
+            shift += item.repeat_count * step
+        elif item.type == "shift_detectors":
+            shift += item.targets_copy()[0]
+        elif item.type == "error":
+            parts = [_symptoms(group) for group in item.target_groups()]
+            yield item.args_copy()[0], _shifted(parts, shift)
+
+
+def _symptoms(targets: list[stim.DemTarget]) -> _Symptoms:
+    detectors: set[int] = set()
+    observables: set[int] = set()
+    for target in targets:
+        flipped = detectors if target.is_relative_detector_id() else observables
+        flipped ^= {target.val}
+    return tuple(sorted(detectors)), tuple(sorted(observables))
+
+
+def _shifted(parts: list[_Symptoms], shift: int) -> list[_Symptoms]:
+    return [(tuple(d + shift for d in detectors), flips) for detectors, flips in parts]
+
+
+def _from_columns(columns: list[tuple[int, ...]], height: int) -> Sparse:
+    rows = [row for column in columns for row in column]
+    owners = np.repeat(np.arange(len(columns)), [len(column) for column in columns])
+    return parity_matrix(rows, owners, (height, len(columns)))
