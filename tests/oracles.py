@@ -49,7 +49,7 @@ def log_cosets_by_transfer(model, syndrome, probabilities=None):
 
 
 def enumerate_errors(model):
-    """Every error of a small model of independent mechanisms: errors, syndromes, cosets, chances."""
+    """Every error of a few independent mechanisms: errors, syndromes, cosets, chances."""
     count = model.num_mechanisms
     errors = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(np.uint8)
     chances = np.where(errors, model.probabilities, 1 - model.probabilities).prod(axis=1)
