@@ -8,6 +8,10 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
 
+import numpy as np
+
+from exactqec.graphs._graph import Graph
+
 
 @dataclass(frozen=True)
 class Gadget:
@@ -63,3 +67,25 @@ def vertex_gadget(degree: int, odd: bool, *, planar: bool, plain_defects: bool) 
     if not odd and degree == 4 and not planar:
         return Gadget(4, (0, 1, 2, 3), tuple(combinations(range(4), 2)))
     return planar_gadget(degree, odd)
+
+
+def plain_defect_sites(graph: Graph) -> list[bool]:
+    r"""Which checks of a toric, planar or rotated code may be a plain vertex when they are defects.
+
+    The paper allows all of them, but on the rotated code that loses the minimum. With the defects
+    (o) below along a side, the only minimum joins have four edges and give one defect three::
+
+        o   o   o
+         \ /   /
+          o   o
+           \
+            o
+
+    The bad-defect walk ends, unresolved, only at a check of weight 4 that is joined to one of
+    weight 2, since a plaquette is missing there. So those checks keep their odd gadgets.
+    """
+    degrees = np.diff(graph.half_edges.starts)
+    is_light = degrees == 2
+    is_light[graph.boundary] = False
+    on_rim = (graph.adjacency() @ is_light) & (degrees == 4)
+    return list((~on_rim[: graph.boundary]).tolist())
