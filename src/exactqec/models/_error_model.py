@@ -13,7 +13,6 @@ from exactqec._arrays import (
     Bits,
     Floats,
     Sparse,
-    apply_mod2,
     as_binary_matrix,
     as_integer,
     as_probabilities,
@@ -21,9 +20,8 @@ from exactqec._arrays import (
     column_rows,
     mod2,
 )
-from exactqec.models import _from_stim, _to_stim
+from exactqec.models import _from_stim, _sampling, _to_stim
 from exactqec.models._parts import Parts
-from exactqec.models._sampling import sample_errors
 
 _PICKLE_VERSION = 1
 
@@ -181,30 +179,45 @@ class ErrorModel:
     ) -> tuple[Bits, Bits]:
         """Random shots: their syndromes and their true observable flips, both uint8.
 
+        A seed gives the same shots on every machine, and fewer shots are the beginning of more.
+
         Examples:
             >>> import exactqec as xq
             >>> syndromes, flips = xq.rotated_code(3).bit_flip_model(0.1).sample(5, seed=1)
             >>> syndromes.shape, flips.shape
             ((5, 4), (5, 1))
         """
-        shots = as_integer(shots, "shots", minimum=0)
-        generator = np.random.default_rng(seed)
-        syndromes = np.empty((shots, self.num_detectors), np.uint8)
-        flips = np.empty((shots, self.num_observables), np.uint8)
-        step = max(16, 2**18 // max(1, self.num_mechanisms))
-        for start in range(0, shots, step):
-            count = min(step, shots - start)
-            errors = sample_errors(self.probabilities, self._is_pauli, count, generator)
-            syndromes[start : start + step] = apply_mod2(self.check_matrix, errors)
-            flips[start : start + step] = apply_mod2(self.observables, errors)
-        return syndromes, flips
+        return _sampling.sample(self, as_integer(shots, "shots", minimum=0), seed)
 
     def to_dem(self) -> stim.DetectorErrorModel:
-        """The same noise as a Stim model, with its `^` parts."""
+        """The same noise as a Stim model, with its `^` parts.
+
+        A Pauli model's exclusive X, Y and Z become independent errors with the same joint effect,
+        and Y is written as its X part `^` its Z part. For some channels, such as px = pz > 0 with
+        py = 0, no such errors exist. That raises `UnsupportedModelError`; use `to_circuit`.
+
+        Examples:
+            >>> import exactqec as xq
+            >>> print(xq.ErrorModel.from_check_matrix([[1, 1]], 0.25, [[1, 0]]).to_dem())
+            error(0.25) D0 L0
+            error(0.25) D0
+            detector D0
+            logical_observable L0
+        """
         return _to_stim.to_dem(self)
 
     def to_circuit(self) -> stim.Circuit:
-        """A Stim circuit whose detectors and observables have this model's distribution."""
+        """A Stim circuit whose detectors and observables have this model's distribution.
+
+        It is for sampling and for sinter, and is not a circuit that measures a code's checks.
+        Stim rounds probabilities to six digits when it prints or pickles a circuit.
+
+        Examples:
+            >>> import exactqec as xq
+            >>> circuit = xq.rotated_code(3).depolarizing_model(0.1).to_circuit()
+            >>> circuit.num_detectors, circuit.num_observables
+            (8, 2)
+        """
         return _to_stim.to_circuit(self)
 
     def _describe(self, mechanism: int) -> str:
