@@ -7,16 +7,22 @@ The public interface is what `__all__` lists here, in `exactqec.theory` and in `
 """
 
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec.codes._color import color_code
 from exactqec.codes._css_code import CssCode
+from exactqec.codes._holes import planar_code_with_holes
 from exactqec.codes._surface import planar_code, rotated_code, toric_code
+from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.models._error_model import ErrorModel
 
 __all__ = [
     "CssCode",
     "ErrorModel",
     "ImpossibleSyndromeError",
+    "MinWeightDecoder",
     "UnsupportedModelError",
+    "color_code",
     "planar_code",
+    "planar_code_with_holes",
     "rotated_code",
     "toric_code",
 ]

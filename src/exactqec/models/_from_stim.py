@@ -57,7 +57,8 @@ def read_dem(dem: stim.DetectorErrorModel) -> tuple[Parts, Floats]:
     parts: list[int] = []
     mechanisms: list[int] = []
     for probability, symptoms in _errors(dem):
-        for part in symptoms:
+        # A part that is written twice cancels.
+        for part in (p for p in dict.fromkeys(symptoms) if symptoms.count(p) % 2):
             parts.append(part_of.setdefault(part, len(part_of)))
             mechanisms.append(len(probabilities))
         probabilities.append(probability)

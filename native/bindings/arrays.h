@@ -1,0 +1,61 @@
+// Conversions from the NumPy arrays that Python passes.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <stdexcept>
+#include <vector>
+
+#include "common/syndromes.h"
+#include "matching/join_solver.h"
+
+namespace exactqec {
+
+namespace nb = nanobind;
+
+template <class T>
+using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
+
+// The data of an optional array that must have `count` entries; null for None.
+template <class T>
+T* data_of(const Array<T>& array, size_t count) {
+  if (!array.is_valid()) return nullptr;
+  if (array.size() != count) throw std::logic_error("A kernel was given an array of a wrong size.");
+  return array.data();
+}
+
+template <class T>
+std::vector<T> vector_of(nb::handle array) {
+  const auto view = nb::cast<Array<const T>>(array);
+  return {view.data(), view.data() + view.size()};
+}
+
+// From a pair (starts, items).
+inline Ragged<int> ragged_of(nb::handle pair) {
+  return {vector_of<int>(pair[0]), vector_of<int>(pair[1])};
+}
+
+inline Syndromes syndromes_of(const Array<const uint8_t>& shots, bool packed, size_t detectors) {
+  const size_t row_bytes = packed ? (detectors + 7) / 8 : detectors;
+  return {data_of(shots, shots.shape(0) * row_bytes), shots.shape(0), row_bytes, packed};
+}
+
+// From exactqec.graphs._join_plan.JoinPlan.
+inline JoinPlan join_plan_of(nb::handle plan) {
+  Graph graph{vector_of<int>(plan.attr("ends")), {}};
+  const Ragged<int> incident = ragged_of(plan.attr("incident_edges"));
+  graph.neighbors.starts = incident.starts;
+  for (int vertex = 0; vertex < incident.size(); ++vertex) {
+    for (const int edge : incident[vertex]) {
+      graph.neighbors.items.push_back({graph.other_end(edge, vertex), edge});
+    }
+  }
+  return JoinPlan(std::move(graph),
+                  {vector_of<int>(plan.attr("gadget_sizes")),
+                   ragged_of(plan.attr("gadget_external")), ragged_of(plan.attr("gadget_edges")),
+                   vector_of<int>(plan.attr("gadget_of")), ragged_of(plan.attr("separators"))},
+                  vector_of<double>(plan.attr("weights")), nb::cast<int>(plan.attr("ball_size")));
+}
+
+}  // namespace exactqec

@@ -1,0 +1,170 @@
+#include "matching/defect_solver.h"
+
+#include <cmath>
+
+namespace exactqec {
+namespace {
+
+constexpr int kFirstLook = 4;
+constexpr Reached kEmptyBall = {0, -1, -1};
+
+}  // namespace
+
+DefectSolver::DefectSolver(const Graph& graph, ShortestPaths& paths)
+    : graph_(graph), paths_(paths), defect_at_(graph.neighbors.size(), -1), search_(*this, state_) {
+  const double size = graph.num_edges() + graph.neighbors.size();
+  most_steps_ = static_cast<int64_t>(16 * size * std::sqrt(size)) + 10000;
+  most_memory_ = static_cast<int64_t>(std::min(128 * size + 10000, 1e9));
+}
+
+bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
+                         const Ragged<Reached>* balls, bool greedy, std::vector<int>& join) {
+  metric_ = &metric;
+  count_ = static_cast<int>(defects.size());
+  if (defects_.size() < defects.size()) defects_.resize(count_);
+  for (int d = 0; d < count_; ++d) {
+    const int vertex = defects[d];
+    const Reached* ball = balls ? (*balls)[vertex].data() : &kEmptyBall;
+    defects_[d] = {ball, 0, metric.to_boundary[vertex].distance, 0, vertex, -1, 0};
+    defect_at_[vertex] = d;
+  }
+  if (kept_memory_ > most_memory_) {
+    own_balls_.clear();
+    kept_memory_ = 0;
+  }
+  num_arcs_ = 0;
+  ball_memory_ = 0;
+  steps_left_ = most_steps_;
+  state_.reset(count_ + 1, /*closed=*/false);
+  state_.tops[count_].is_closed = true;
+
+  for (int d = 0; d < count_ && !is_exhausted(); ++d) find_more_edges(d);
+  if (!is_exhausted()) match_nearest_pairs();
+  for (int d = 0; d < count_ && !is_exhausted(); ++d) {
+    if (state_.tops[state_.top_of(d)].mate.to >= 0) continue;
+    if (greedy) {
+      match_to_nearest_exposed(d);
+    } else if (!search_.run(d)) {
+      steps_left_ = -1;
+    }
+  }
+  for (const int vertex : defects) defect_at_[vertex] = -1;
+  if (is_exhausted()) return false;
+
+  state_.expand_all(count_, [](int) {});
+  for (int d = 0; d < count_; ++d) {
+    if (d < state_.tops[d].mate.to) append_path(state_.tops[d].mate, join);
+  }
+  return true;
+}
+
+// Doubles the explored part of the ball, and goes on to the next step in distance.
+void DefectSolver::find_more_edges(int defect) {
+  Defect& self = defects_[defect];
+  if (self.ball[self.explored].vertex < 0) enlarge_ball(defect);
+  const Reached* ball = self.ball;
+  const int goal = std::max(kFirstLook, 2 * self.explored);
+  int place = self.explored;
+  for (; ball[place].vertex >= 0; ++place) {
+    const Weight distance = ball[place].distance;
+    if (place >= goal && distance != ball[place - 1].distance) break;
+    const int other = defect_at_[ball[place].vertex];
+    if (other < 0 || distance < defects_[other].unexplored) continue;
+    if (num_arcs_ == static_cast<int>(arcs_.size())) {
+      arcs_.resize(2 * num_arcs_ + 64);
+      place_in_ball_.resize(arcs_.size() / 2);
+    }
+    place_in_ball_[num_arcs_ / 2] = place;
+    arcs_[num_arcs_] = {distance, other, self.first_arc};
+    self.first_arc = num_arcs_++;
+    arcs_[num_arcs_] = {distance, defect, defects_[other].first_arc};
+    defects_[other].first_arc = num_arcs_++;
+    ++self.degree;
+    ++defects_[other].degree;
+  }
+  steps_left_ -= place - self.explored + 1;
+  if (num_arcs_ + ball_memory_ > most_memory_) steps_left_ = -1;
+  self.explored = place;
+  self.unexplored = ball[place].distance;
+}
+
+void DefectSolver::enlarge_ball(int defect) {
+  Defect& self = defects_[defect];
+  if (static_cast<int>(own_balls_.size()) < count_) own_balls_.resize(count_);
+  std::vector<Reached>& ball = own_balls_[defect];
+  kept_memory_ -= ball.capacity();
+  ball.clear();
+  paths_.append_ball(graph_, metric_->weights, self.vertex, std::max(kFirstLook, 2 * self.explored),
+                     defect_at_.size(), ball);
+  self.ball = ball.data();
+  kept_memory_ += ball.capacity();
+  ball_memory_ += ball.size() - self.explored;
+  steps_left_ -= 8 * ball.size();
+}
+
+// Gives each defect half the distance to its nearest one, then whatever slack is left, and matches
+// along the edges that this makes tight.
+void DefectSolver::match_nearest_pairs() {
+  for (int d = 0; d < count_; ++d) {
+    Weight radius = std::min(horizon(d), defects_[d].to_boundary);
+    for (int arc = defects_[d].first_arc; arc >= 0; arc = arcs_[arc].next) {
+      radius = std::min(radius, arcs_[arc].weight / 2);
+    }
+    state_.vertices[d].radius = radius;
+  }
+  for (int d = 0; d < count_; ++d) {
+    if (state_.tops[d].mate.to >= 0) continue;
+    Weight radius = horizon(d);
+    Link best;
+    for_each_arc(d, [&](int other, Weight weight, int id) {
+      const Weight room = weight - state_.vertices[other].radius;
+      if (room > radius) return;
+      if (state_.tops[other].mate.to < 0) {
+        best = {d, other, id};
+      } else if (room < radius) {
+        best = {};
+      }
+      radius = room;
+    });
+    state_.vertices[d].radius = radius;
+    if (best.to >= 0) state_.match(best);
+  }
+}
+
+void DefectSolver::match_to_nearest_exposed(int defect) {
+  Link best;
+  Weight shortest = kInfinity;
+  const auto offer = [&](int other, Weight weight, int id) {
+    if (weight >= shortest || state_.tops[state_.top_of(other)].is_paired) return;
+    if (state_.tops[state_.top_of(other)].mate.to >= 0) return;
+    shortest = weight;
+    best = {defect, other, id};
+  };
+  for_each_arc(defect, offer);
+  while (defects_[defect].unexplored < shortest && !is_exhausted()) explore(defect, offer);
+  if (best.to >= 0) {
+    state_.match(best);
+  } else {
+    steps_left_ = -1;
+  }
+}
+
+void DefectSolver::append_path(Link link, std::vector<int>& join) const {
+  if (link.id == kToBoundary) {
+    for (int vertex = defects_[link.from].vertex; vertex != graph_.boundary();) {
+      join.push_back(metric_->to_boundary[vertex].edge);
+      vertex = graph_.other_end(join.back(), vertex);
+    }
+    return;
+  }
+  const Defect& finder = defects_[arcs_[2 * link.id + 1].to];
+  const Reached* step = finder.ball + place_in_ball_[link.id];
+  while (true) {
+    join.push_back(step->edge);
+    const int previous = graph_.other_end(step->edge, step->vertex);
+    if (previous == finder.vertex) return;
+    while (step->vertex != previous) --step;
+  }
+}
+
+}  // namespace exactqec
