@@ -1,0 +1,1 @@
+exactqec_module(sweep VECTOR_SOURCES native/sweep/kernels.cc)
