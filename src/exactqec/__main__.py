@@ -1,0 +1,6 @@
+"""`python -m exactqec` is the `exactqec` command."""
+
+from exactqec.cli import main
+
+if __name__ == "__main__":
+    main()
