@@ -15,6 +15,7 @@ import typer
 
 from exactqec.cli._decode import count_mistakes_command, predict_command
 from exactqec.cli._messages import note
+from exactqec.cli._study import collect_command, plot_command
 
 _app = typer.Typer(
     add_completion=False,
@@ -25,6 +26,8 @@ _app = typer.Typer(
 )
 _app.command("predict")(predict_command)
 _app.command("count_mistakes")(count_mistakes_command)
+_app.command("collect")(collect_command)
+_app.command("plot")(plot_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,117 @@
+"""The one writer of a statistics file, which leaves only whole rows in it."""
+
+import os
+import stat
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from exactqec.studies._read import add_rows
+from exactqec.studies._table import Dialect, parse_table
+
+if TYPE_CHECKING:
+    import sinter
+
+
+class StatsFile:
+    """A file that is locked until `close`, or until the process ends in any way.
+
+    Attributes:
+        stored: The totals that it held when it was opened, by `strong_id`.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = os.fspath(path)
+        self._is_new = not os.path.lexists(self._path)
+        self._failure: ValueError | None = None
+        self.stored: dict[str, sinter.TaskStats] = {}
+        self._dialect = Dialect()
+        self._size = 0
+        self._opening = b""  # What must precede the next row: the header, or a line end.
+        try:
+            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+        except OSError as error:
+            raise ValueError(f"Cannot write {self._path}: {error.strerror}.") from error
+        try:
+            self._lock()
+            self._load()
+        except BaseException:
+            os.close(self._descriptor)
+            raise
+
+    def append(self, row: "sinter.TaskStats") -> None:
+        """Puts a row on the disk, or leaves the file as it was."""
+        # After one row is lost, a later row would leave a gap in its stream.
+        if self._failure:
+            raise self._failure
+        if not self._is_untouched():
+            self._failure = ValueError(
+                f"Another program has changed, moved or replaced {self._path}. "
+                "Repeat the command to resume from what the file holds now."
+            )
+            raise self._failure
+        data = memoryview(self._opening + self._dialect.encode(row))
+        self._failure = ValueError(f"Interrupted while writing {self._path}.")
+        try:
+            size = self._size + len(data)
+            while data:
+                data = data[os.write(self._descriptor, data) :]
+            os.fsync(self._descriptor)
+        except OSError as error:
+            with suppress(OSError):
+                os.ftruncate(self._descriptor, self._size)
+            self._failure = ValueError(
+                f"Cannot write {self._path}: {error.strerror}. Its rows are intact. "
+                "Make room, and repeat the command to resume."
+            )
+            raise self._failure from error
+        self._size, self._opening, self._failure = size, b"", None
+
+    def close(self) -> None:
+        """Releases the file, and removes it if it is new and got no row."""
+        if self._is_new and not self._size and self._is_untouched():
+            os.unlink(self._path)
+        os.close(self._descriptor)
+
+    def _lock(self) -> None:
+        import fcntl
+
+        if not stat.S_ISREG(os.fstat(self._descriptor).st_mode):
+            raise ValueError(f"{self._path} is not a regular file, so a study cannot resume in it.")
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(
+                f"Another study is writing to {self._path}. Wait for it, or use another file."
+            ) from None
+        except OSError as error:
+            # Some clusters' file systems have no locks. `append` still notices a second writer.
+            warnings.warn(f"Cannot lock {self._path}: {error.strerror}.", stacklevel=1)
+
+    def _load(self) -> None:
+        import sinter
+
+        with open(self._descriptor, "rb", closefd=False) as stream:
+            data = stream.read()
+        self._opening = header = f"{sinter.CSV_HEADER}\n".encode()
+        if data.strip() and not header[:-1].startswith(data):
+            table = parse_table(data, self._path)
+            if "custom_counts" not in table.dialect.columns:
+                raise ValueError(
+                    f"{self._path} has no custom_counts column, which a study needs in order to "
+                    "resume. Use another file, or rewrite this one with `sinter combine`."
+                )
+            self.stored = add_rows(table.rows)
+            self._dialect, self._size = table.dialect, table.whole_bytes
+            line_end = table.dialect.line_end.encode(table.dialect.codec)
+            self._opening = b"" if table.ends_line else line_end
+        if self._size < len(data):
+            warnings.warn(f"Dropping the unfinished last line of {self._path}.", stacklevel=1)
+            os.ftruncate(self._descriptor, self._size)
+
+    def _is_untouched(self) -> bool:
+        try:
+            status = os.fstat(self._descriptor)
+            return status.st_size == self._size and os.path.samestat(status, os.stat(self._path))
+        except OSError:
+            return False

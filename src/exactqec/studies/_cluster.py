@@ -1,0 +1,93 @@
+"""Workers behind a Dask scheduler, which runs a lost worker's work again elsewhere."""
+
+import time
+import warnings
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from exactqec.studies._work import Outcome, Work, perform
+from exactqec.studies._workers import Workers
+
+_CONNECT_SECONDS = 5
+_RECOUNT_SECONDS = 2
+
+
+class Cluster(Workers):
+    """A client of the scheduler at `address`. Workers may come and go."""
+
+    def __init__(self, address: str) -> None:
+        if not isinstance(address, str) or not address.strip():
+            # Dask would take the lack of an address as a request to start a cluster.
+            raise ValueError(f"The scheduler must be an address, tcp://HOST:PORT, not {address!r}.")
+        try:
+            import distributed
+        except ImportError as error:
+            raise ValueError(
+                "Running on a scheduler needs Dask. Install exactqec with its extra, "
+                "exactqec[cluster]."
+            ) from error
+        self._address = address
+        try:
+            self._client: Any = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise ConnectionError(
+                f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and "
+                "that `dask scheduler` runs there"
+            ) from error
+        self._running: set[Any] = set()  # Dask cancels a future that nothing refers to.
+        self._threads = -1
+        self._counted = -float("inf")
+
+    def capacity(self) -> int:
+        if self._client.status != "running":
+            raise self._lost()
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            try:
+                threads = sum(self._client.nthreads().values())
+            except Exception as error:
+                raise self._lost() from error
+            if self._threads and not threads:
+                warnings.warn(
+                    f"Waiting for a worker. Start one with `dask worker {self._address}`.",
+                    stacklevel=1,
+                )
+            self._threads, self._counted = threads, time.monotonic()
+        return self._threads
+
+    def submit(self, work: Work) -> Future[Outcome]:
+        result: Future[Outcome] = Future()
+        try:
+            remote = self._client.submit(perform, work, pure=False)
+        except Exception as error:
+            raise self._lost() from error
+        self._running.add(remote)
+        remote.add_done_callback(partial(self._deliver, work, result))
+        return result
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+    def _deliver(self, work: Work, result: Future[Outcome], remote: Any) -> None:
+        try:
+            result.set_result(remote.result())
+        except ValueError as error:
+            result.set_exception(error)
+        except BaseException as error:
+            failure = ChildProcessError(
+                f"The cluster could not run {work.task} ({type(error).__name__}: {error}). Check "
+                "that the scheduler and the workers have this release of exactqec and enough memory"
+            )
+            result.set_exception(self._lost() if remote.cancelled() else failure)
+        finally:
+            self._running.discard(remote)
+
+    def _lost(self) -> ConnectionError:
+        return ConnectionError(
+            f"Lost the Dask scheduler at {self._address}. Start it again, and repeat the command "
+            "to resume"
+        )

@@ -1,0 +1,100 @@
+"""Runs a study, or the rest of one."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
+
+from exactqec._arrays import as_integer
+from exactqec.decoders._chunks import thread_count
+from exactqec.studies._append import StatsFile
+from exactqec.studies._cluster import Cluster
+from exactqec.studies._dispatch import dispatch, try_decoders
+from exactqec.studies._tally import Tally, fresh_seed
+from exactqec.studies._task import task_grid
+from exactqec.studies._workers import Processes, ThisThread, Workers
+
+if TYPE_CHECKING:
+    import sinter
+
+
+def collect(
+    *,
+    code: str,
+    distances: Iterable[int] | int,
+    p: Iterable[float] | float,
+    decoders: Iterable[str] | str,
+    max_shots: int,
+    noise: str = "bit-flip",
+    max_errors: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    metadata: Mapping[str, Any] | None = None,
+    progress: Callable[[float, int], None] | None = None,
+) -> "list[sinter.TaskStats]":
+    """Counts each decoder's failures at each distance and probability.
+
+    A shot fails if any observable is predicted wrongly.
+
+    Args:
+        code: "rotated", "planar", "toric", "color-488", "color-666", "color-488-torus" or
+            "color-666-torus".
+        distances: The codes' distances.
+        p: The probabilities of an error on a qubit.
+        decoders: Of "coset", "min-weight", "joint-min-weight", "turbo" and "restriction".
+        max_shots: The shots of each point, with those that `out` already holds.
+        noise: "bit-flip", "phase-flip" or "depolarizing".
+        max_errors: Ends a point once it has at least so many failures.
+        seed: Fixes the shots, whatever the workers. All decoders see the same ones. By default
+            each call draws a new seed.
+        out: A CSV file in sinter's format, to resume from and to append to.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        metadata: More keys for each row's `json_metadata`. Other metadata makes another study.
+        progress: Called now and then with the fraction done and the number of shots so far.
+
+    Returns:
+        The totals of each point, by distance, then probability, then decoder.
+
+    Examples:
+        >>> stats = collect(
+        ...     code="rotated", distances=[3, 5], p=0.05, decoders="min-weight", max_shots=1000,
+        ...     workers=1,
+        ... )
+        >>> [(each.json_metadata["d"], each.shots) for each in stats]
+        [(3, 1000), (5, 1000)]
+    """
+    max_shots = as_integer(max_shots, "max_shots", minimum=1)
+    if max_errors is not None:
+        max_errors = as_integer(max_errors, "max_errors", minimum=1)
+    seed = fresh_seed() if seed is None else as_integer(seed, "seed", minimum=0)
+    if workers is not None:
+        workers = as_integer(workers, "workers", minimum=1)
+        if scheduler is not None:
+            raise ValueError("A scheduler brings its own workers. Give only one of the two.")
+    tasks = task_grid(code, distances, noise, p, decoders, metadata)
+    with ExitStack() as stack:
+        file = None if out is None else stack.enter_context(closing(StatsFile(out)))
+        stored = file.stored if file else {}
+        tallies = [Tally(task, stored, seed, max_shots, max_errors) for task in tasks]
+
+        def report() -> None:
+            if progress:
+                done = sum(tally.fraction_done() for tally in tallies) / len(tallies)
+                progress(done, sum(tally.shots for tally in tallies))
+
+        report()
+        if unfinished := [tally for tally in tallies if tally.fraction_done() < 1]:
+            pool = stack.enter_context(closing(_start(workers, scheduler)))
+            try_decoders(unfinished, pool)
+            dispatch(unfinished, pool, file.append if file else lambda row: None, report)
+    return [tally.total for tally in tallies]
+
+
+def _start(workers: int | None, scheduler: str | None) -> Workers:
+    if scheduler is not None:
+        return Cluster(scheduler)
+    count = thread_count(workers)
+    return ThisThread() if count == 1 else Processes(count)

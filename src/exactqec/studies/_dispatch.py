@@ -1,0 +1,77 @@
+"""Keeps the workers busy, and turns their results into rows.
+
+A worker stays with its task, to build few decoders. Workers share a task only when no other is
+left to begin.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import TYPE_CHECKING
+
+from exactqec.studies._tally import Tally
+from exactqec.studies._work import Outcome, Work
+from exactqec.studies._workers import Workers
+
+if TYPE_CHECKING:
+    import sinter
+
+_ROW_SECONDS = 1.5
+_POLL_SECONDS = 0.5
+
+
+def try_decoders(tallies: list[Tally], workers: Workers) -> None:
+    """Builds each decoder at the largest distance, so that a refusal comes before any row."""
+    largest = {tally.task.decoder: tally for tally in tallies}
+    workers.capacity()
+    futures = [workers.submit(tally.empty_work()) for tally in largest.values()]
+    for future in futures:
+        while not wait([future], _POLL_SECONDS).done:
+            workers.capacity()  # Notices a cluster with no workers or no scheduler.
+        future.result()
+
+
+def dispatch(
+    tallies: list[Tally],
+    workers: Workers,
+    store: "Callable[[sinter.TaskStats], None]",
+    report: Callable[[], None],
+) -> None:
+    """Runs every task to its limit. Calls `store` with each row, and `report` now and then."""
+    # The largest come first: their decoders are built, and the short ones fill in the end.
+    unbegun = deque(sorted(tallies, key=lambda tally: -tally.task.distance))
+    begun: list[Tally] = []
+    running: dict[Future[Outcome], tuple[Tally, Work]] = {}
+
+    def next_work(capacity: int) -> tuple[Tally, Work] | None:
+        if unbegun and all(tally.running for tally in begun):
+            begun.append(unbegun.popleft())
+        for tally in sorted(begun, key=lambda tally: tally.running):
+            if work := tally.next_work(1 if unbegun else capacity):
+                return tally, work
+        return None
+
+    def store_rows(chosen: list[Tally]) -> None:
+        for tally in chosen:
+            if row := tally.take_row():
+                store(row)
+
+    stored_at = time.monotonic()
+    try:
+        while unbegun or begun:
+            capacity = max(1, workers.capacity())
+            while len(running) < capacity and (found := next_work(capacity)):
+                running[workers.submit(found[1])] = found
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                tally, work = running.pop(future)
+                tally.record(work, future.result())
+                if not tally.running and tally.fraction_done() == 1:
+                    store_rows([tally])
+                    begun.remove(tally)
+            if time.monotonic() - stored_at > _ROW_SECONDS:
+                store_rows(begun)
+                stored_at = time.monotonic()
+            report()
+    finally:
+        store_rows(begun)

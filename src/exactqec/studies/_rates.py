@@ -1,0 +1,75 @@
+"""Failure rates and their uncertainties, from counts or from the coset decoder's posteriors.
+
+Given its syndrome, a shot fails with the posterior probability of the cosets that were not
+chosen. The mean of that chance has the same expectation as the count, and a smaller variance.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactqec._arrays import Floats
+from exactqec.studies import _format
+
+if TYPE_CHECKING:
+    import sinter
+
+# With fewer failures expected, the rare shots that dominate the mean may not have come up yet,
+# and the sample's variance would understate the uncertainty.
+_LEAST_EXPECTED_FAILURES = 10
+_NORMAL_QUANTILE_95 = 1.959964
+
+
+def failure_rate(stats: "sinter.TaskStats", *, posteriors: bool = True) -> tuple[float, float]:
+    """One point's failure rate and its standard error.
+
+    Args:
+        stats: A result of `collect` or `read_stats`.
+        posteriors: Whether to use the coset decoder's posteriors, where they were recorded and
+            predict at least ten failures. Otherwise the rate is errors over kept shots.
+
+    Examples:
+        >>> import sinter
+        >>> stats = sinter.TaskStats("id", "pymatching", None, shots=10_000, errors=1_000)
+        >>> "%.4f +- %.4f" % failure_rate(stats)
+        '0.1000 +- 0.0030'
+    """
+    shots = stats.shots - stats.discards
+    if not shots:
+        raise ValueError("These statistics have no shots, and so no failure rate.")
+    if posteriors and uses_posteriors(stats):
+        total = stats.custom_counts[_format.POSTERIOR_SUM]
+        spread = shots * stats.custom_counts[_format.POSTERIOR_SQUARES] - total**2
+        scale = shots * _format.POSTERIOR_UNITS
+        return total / scale, math.sqrt(max(0, spread) / (shots - 1)) / scale
+    # Half a shot each way keeps the error above zero when no shot fails, or all do.
+    smoothed = (stats.errors + 0.5) / (shots + 1)
+    return stats.errors / shots, math.sqrt(smoothed * (1 - smoothed) / shots)
+
+
+def uses_posteriors(stats: "sinter.TaskStats") -> bool:
+    """Whether `failure_rate` takes its estimate from the posteriors."""
+    least = _LEAST_EXPECTED_FAILURES * _format.POSTERIOR_UNITS
+    counts = stats.custom_counts
+    return bool(
+        counts[_format.POSTERIOR_SHOTS] == stats.shots > 1
+        and counts[_format.POSTERIOR_SUM] >= least
+    )
+
+
+def effective_shots(stats: "sinter.TaskStats") -> float:
+    """The number of shots at which a plain count would be as precise as `failure_rate`."""
+    if not uses_posteriors(stats):
+        return float(stats.shots - stats.discards)
+    rate, error = failure_rate(stats)
+    # The posteriors themselves are good to about 1e-6 of their size.
+    return max(stats.shots, rate * (1 - rate) / max(error, 1e-6 * rate) ** 2)
+
+
+def confidence_band(rates: Floats, shots: Floats) -> tuple[Floats, Floats]:
+    """Wilson's 95% intervals."""
+    pull = _NORMAL_QUANTILE_95**2 / shots
+    centre = (rates + pull / 2) / (1 + pull)
+    reach = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4) / (1 + pull)
+    return np.clip(centre - reach, 0, rates), np.clip(centre + reach, rates, 1)

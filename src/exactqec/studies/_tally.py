@@ -1,0 +1,129 @@
+"""One task's progress: which shots to hand out next, and which results are ready to be a row.
+
+Results become rows only in the order of their shots. The file thus always holds the beginning of
+each stream, and a resumed study goes on from the number of shots that it finds there.
+"""
+
+import math
+import secrets
+import warnings
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from exactqec.studies._format import stream_name, stream_ranges
+from exactqec.studies._task import Task
+from exactqec.studies._work import Outcome, Work
+
+if TYPE_CHECKING:
+    import sinter
+
+_WORK_SECONDS = 1.0
+_LEAST_SHARED_SECONDS = 0.1
+_FIRST_SHOTS = 8
+_GROWTH = 8
+
+
+def fresh_seed() -> int:
+    """A seed that no other run has."""
+    return secrets.randbits(63)
+
+
+class Tally:
+    """A task's counts and its open work.
+
+    Attributes:
+        total: Everything that has been in a row, from earlier runs too.
+        running: How many pieces of work are out.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        stored: "dict[str, sinter.TaskStats]",
+        seed: int,
+        max_shots: int,
+        max_errors: int | None,
+    ) -> None:
+        import sinter
+
+        self.task = task
+        self._empty = sinter.TaskStats(
+            strong_id=task.strong_id(), decoder=task.decoder, json_metadata=task.metadata()
+        )
+        self.total = stored.get(self._empty.strong_id, self._empty)
+        self.running = 0
+        self._max_shots, self._max_errors = max_shots, max_errors or math.inf
+        # These count the results that wait for a row too.
+        self.shots, self._errors = self.total.shots, self.total.errors
+        self._promised = self.shots  # And this the work that is out.
+        self._seed, self._next = self._resume(seed, self.total.custom_counts)
+        self._in_rows = self._next
+        self._waiting: dict[int, tuple[int, Outcome]] = {}
+        self._timed_shots, self._timed_seconds = 0, 1e-9
+
+    def _resume(self, seed: int, counts: Counter[str]) -> tuple[int, int]:
+        for stream, start, shots in stream_ranges(counts):
+            if stream == stream_name(seed) and start == 0:
+                return seed, shots
+            if stream == stream_name(seed) and self.fraction_done() < 1:
+                warnings.warn(
+                    f"Some rows of {self.task} with seed {seed} are missing from the file. So that "
+                    "no shot is repeated, the rest come from a random seed.",
+                    stacklevel=1,
+                )
+                return fresh_seed(), 0
+        return seed, 0
+
+    def fraction_done(self) -> float:
+        """How near the nearer limit is, from 0 to 1."""
+        return min(1.0, max(self.shots / self._max_shots, self._errors / self._max_errors))
+
+    def empty_work(self) -> Work:
+        """Work that only builds the decoder."""
+        return Work(self.task, self._seed, stream_name(self._seed), 0, 0)
+
+    def next_work(self, sharers: int) -> Work | None:
+        """About a second of shots, or less near the end, which `sharers` workers divide."""
+        left = self._max_shots - self._promised
+        if self._max_errors < math.inf:
+            expected = (self._max_errors - self._errors) * (self.shots + 1) / (self._errors + 1)
+            left = min(left, math.ceil(expected) - (self._promised - self.shots))
+        if left <= 0 or (self.running and not self._timed_shots):
+            return None
+        speed = self._timed_shots / self._timed_seconds
+        size = min(
+            max(left / sharers, speed * _LEAST_SHARED_SECONDS),
+            speed * _WORK_SECONDS,
+            _GROWTH * self._timed_shots,
+        )
+        count = min(left, math.ceil(size) or _FIRST_SHOTS)
+        start, self._next = self._next, self._next + count
+        self._promised += count
+        self.running += 1
+        return Work(self.task, self._seed, stream_name(self._seed), start, self._next)
+
+    def record(self, work: Work, outcome: Outcome) -> None:
+        """Takes the result of some `next_work`."""
+        self.running -= 1
+        self.shots += work.stop - work.start
+        self._errors += outcome.errors
+        self._timed_shots += work.stop - work.start
+        self._timed_seconds += outcome.seconds
+        self._waiting[work.start] = work.stop, outcome
+
+    def take_row(self) -> "sinter.TaskStats | None":
+        """The results that follow the last row without a gap, if there are any."""
+        row = self._empty
+        while self._in_rows in self._waiting:
+            stop, outcome = self._waiting.pop(self._in_rows)
+            row += self._empty.with_edits(
+                shots=stop - self._in_rows,
+                errors=outcome.errors,
+                seconds=outcome.seconds,
+                custom_counts=outcome.counts,
+            )
+            self._in_rows = stop
+        if not row.shots:
+            return None
+        self.total += row
+        return row

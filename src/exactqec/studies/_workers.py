@@ -1,0 +1,136 @@
+"""Workers on this machine: the calling thread, or child processes.
+
+The children are plain subprocesses that read work from a pipe. Unlike those of `multiprocessing`,
+they do not run the user's script again, inherit no lock, are replaced one by one if killed, and
+end when their parent does, because the pipe closes.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from abc import ABC, abstractmethod
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+
+from exactqec.studies._task import Task
+from exactqec.studies._work import Outcome, Work, forget_decoders, perform
+
+_ATTEMPTS = 3
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Workers(ABC):
+    """Somewhere to perform work."""
+
+    @abstractmethod
+    def capacity(self) -> int:
+        """How many pieces of work can run at once, at present."""
+
+    @abstractmethod
+    def submit(self, work: Work) -> Future[Outcome]:
+        """Starts one piece of work."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Abandons what is still running."""
+
+
+class ThisThread(Workers):
+    """A single worker needs no other process."""
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, work: Work) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        future.set_result(perform(work))
+        return future
+
+    def close(self) -> None:
+        forget_decoders()
+
+
+class Processes(Workers):
+    """Up to `count` children, started when they are needed."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._threads = ThreadPoolExecutor(count)
+        self._lock = threading.Lock()
+        self._closed = False
+        self._children: list[subprocess.Popen[bytes]] = []
+        self._idle: dict[subprocess.Popen[bytes], Task] = {}  # With the decoder that each holds.
+
+    def capacity(self) -> int:
+        return self._count
+
+    def submit(self, work: Work) -> Future[Outcome]:
+        return self._threads.submit(self._perform, work)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for child in self._children:
+            child.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for child in self._children:
+            with suppress(BrokenPipeError), child:  # Closes its pipes, and waits for it.
+                pass
+
+    def _perform(self, work: Work) -> Outcome:
+        for _ in range(_ATTEMPTS):
+            child = self._take_child(work.task)
+            assert child.stdin and child.stdout
+            try:
+                child.stdin.write(pickle.dumps(work))
+                child.stdin.flush()
+                answer: Outcome | Exception = pickle.load(child.stdout)
+            except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+                child.kill()
+                continue
+            with self._lock:
+                self._idle[child] = work.task
+            if isinstance(answer, Exception):
+                raise answer
+            return answer
+        raise ChildProcessError(
+            f"{_ATTEMPTS} workers in a row died while running {work.task}, the last with status "
+            f"{child.wait()}. If memory ran out, use fewer workers"
+        )
+
+    def _take_child(self, task: Task) -> "subprocess.Popen[bytes]":
+        with self._lock:
+            if self._closed:
+                raise ChildProcessError("The study has ended")
+            if self._idle:
+                child = max(self._idle, key=lambda each: self._idle[each] == task)
+                del self._idle[child]
+                return child
+            child = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                process_group=0,  # Ctrl-C is for the parent to handle.
+            )
+            self._children.append(child)
+            return child
+
+
+def serve() -> None:
+    """A child's whole life: answers each piece of work with its outcome or its exception."""
+    with (
+        suppress(EOFError, BrokenPipeError, pickle.UnpicklingError),
+        open(os.dup(1), "wb") as answers,
+    ):
+        os.dup2(2, 1)  # Whatever a library prints must not end up among the answers.
+        while True:
+            work = pickle.load(sys.stdin.buffer)
+            try:
+                answer = pickle.dumps(perform(work))
+            except Exception as error:
+                answer = pickle.dumps(error)
+            answers.write(answer)
+            answers.flush()
