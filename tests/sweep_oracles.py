@@ -1,6 +1,6 @@
 """Enumeration for Pauli and independent models alike, and the models that the tests share."""
 
-import itertools
+import functools
 
 import numpy as np
 import scipy.special
@@ -10,13 +10,13 @@ import exactqec as xq
 from oracles import syndromes_of
 
 
-def all_errors(model, probabilities=None):
+@functools.lru_cache(maxsize=1)
+def all_errors(model):
     """Every error: errors, syndromes, cosets, and the logarithms of their chances."""
-    p = model.probabilities if probabilities is None else probabilities
     outcomes = 3 if model._is_pauli else 1
-    p = p.reshape(outcomes, -1)
+    p = model.probabilities.reshape(outcomes, -1)
     count = p.shape[1]
-    picks = np.array(list(itertools.product(range(outcomes + 1), repeat=count)), np.int64)
+    picks = np.indices((outcomes + 1,) * count).reshape(count, -1).T
     errors = np.hstack([picks == k + 1 for k in range(outcomes)]).astype(np.uint8)
     with np.errstate(divide="ignore"):
         table = np.vstack([np.log1p(-p.sum(axis=0)), np.log(p)])
@@ -25,8 +25,8 @@ def all_errors(model, probabilities=None):
     return errors, syndromes_of(model.check_matrix, errors), cosets, logarithms
 
 
-def enumerated_log_cosets(model, shots, probabilities=None):
-    _, syndromes, cosets, logarithms = all_errors(model, probabilities)
+def enumerated_log_cosets(model, shots):
+    _, syndromes, cosets, logarithms = all_errors(model)
     result = np.full((len(shots), 2**model.num_observables), -np.inf)
     for row, shot in zip(result, shots, strict=True):
         fits = (syndromes == shot).all(axis=1) & np.isfinite(logarithms)

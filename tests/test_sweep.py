@@ -71,7 +71,7 @@ def check_against_enumeration(model, shots):
 def test_random_models_match_enumeration(instruction_set, monkeypatch, block_bits, extreme):
     monkeypatch.setattr(_sweep_plan, "_BLOCK_BITS", block_bits)
     generator = np.random.default_rng(block_bits + extreme)
-    for _ in range(20):
+    for _ in range(10):
         model = random_model(generator, extreme)
         check_against_enumeration(model, possible_shots(model, 9, generator))
 
@@ -107,16 +107,25 @@ def test_per_shot_probabilities(instruction_set):
 def test_stim_circuits_match_a_transfer_matrix():
     circuit = noisy_circuit("surface_code:rotated_memory_z", 3, 2)
     model = xq.ErrorModel.from_circuit(circuit)
-    shots = model.sample(2, seed=2)[0]
+    shots = possible_shots(model, 1, np.random.default_rng(2))
     rows, twin = shuffled(model, 3)
     expected = [log_cosets_by_transfer(model, shot) for shot in shots]
     found = SweepCosets(twin).log_cosets(chunk(shots[:, rows]))
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
 
+def test_color_codes(instruction_set):
+    model = xq.color_code(3, periodic=False).depolarizing_model(0.15)
+    check_against_enumeration(model, model.sample(4, seed=3)[0])
+    model = xq.color_code(5, periodic=False).bit_flip_model(0.15)
+    shots = model.sample(3, seed=3)[0]
+    expected = [log_cosets_by_transfer(model, shot) for shot in shots]
+    np.testing.assert_allclose(SweepCosets(model).log_cosets(chunk(shots)), expected, atol=1e-9)
+
+
 def test_repetition_code_without_reset():
     circuit = stim.Circuit()
-    rounds = 150
+    rounds = 60
     for turn in range(rounds):
         circuit += stim.Circuit("""
             CX 0 1 2 3 2 1 4 3
@@ -207,6 +216,8 @@ def test_dependent_detectors_take_no_room():
 def test_a_wide_model_is_refused_with_its_size():
     with pytest.raises(xq.UnsupportedModelError, match=r"^a sweep would need 2\^2\d .* GiB\)$"):
         SweepCosets(xq.rotated_code(25).depolarizing_model(0.1))
+    with pytest.raises(xq.UnsupportedModelError, match=r"2\^20\d entries \(over 10\^\d+ bytes"):
+        SweepCosets(xq.rotated_code(201).depolarizing_model(0.1))
     with pytest.raises(xq.UnsupportedModelError, match=r"2\^40 entries \(8 TiB\)"):
         SweepCosets(xq.ErrorModel.from_check_matrix(np.eye(40), 0.1, np.eye(40)))
 

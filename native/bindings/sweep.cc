@@ -33,28 +33,31 @@ std::vector<Record> records(const Numbers& numbers) {
   return result;
 }
 
-void raise_pending_signal() {
+// Raises a pending signal's exception, or whatever `poll` raises.
+void check_for_interrupt(nb::handle poll) {
   nb::gil_scoped_acquire acquired;
   if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  poll();
 }
 
 struct Sweep {
   Plan plan;
   Kernels kernels;
 
-  Batch batch(const Array<const uint8_t, 2>& syndromes,
-              const Array<const double, 3>& weights) const {
+  Batch batch(const Array<const uint8_t, 2>& syndromes, const Array<const double, 3>& weights,
+              nb::handle poll) const {
     const size_t shots = syndromes.shape(0);
     require(syndromes.shape(1) == plan.detectors);
     require(weights.shape(0) == 1 || weights.shape(0) == shots);
     require(weights.shape(1) == plan.steps.size() && weights.shape(2) == plan.labels);
     const size_t stride = weights.shape(0) == 1 ? 0 : plan.steps.size() * plan.labels;
-    return {shots, syndromes.data(), weights.data(), stride, raise_pending_signal};
+    return {shots, syndromes.data(), weights.data(), stride, [poll] { check_for_interrupt(poll); }};
   }
 
   void log_cosets(Array<const uint8_t, 2> syndromes, Array<const double, 3> weights,
-                  std::optional<Array<const double, 2>> exponents, Array<double, 2> out) const {
-    const Batch work = batch(syndromes, weights);
+                  std::optional<Array<const double, 2>> exponents, Array<double, 2> out,
+                  nb::handle poll) const {
+    const Batch work = batch(syndromes, weights, poll);
     require(!exponents || exponents->size() == plan.steps.size() * plan.labels);
     require(out.shape(0) == work.shots && out.shape(1) == size_t{1} << plan.observables);
     nb::gil_scoped_release released;
@@ -63,8 +66,8 @@ struct Sweep {
 
   void lightest_errors(Array<const uint8_t, 2> syndromes, Array<const double, 3> weights,
                        Array<const uint32_t, 1> cosets, Array<double, 1> costs,
-                       Array<uint8_t, 2> labels) const {
-    const Batch work = batch(syndromes, weights);
+                       Array<uint8_t, 2> labels, nb::handle poll) const {
+    const Batch work = batch(syndromes, weights, poll);
     require(cosets.size() == work.shots && costs.size() == work.shots);
     require(labels.shape(0) == work.shots && labels.shape(1) == plan.steps.size());
     nb::gil_scoped_release released;
@@ -93,7 +96,7 @@ NB_MODULE(sweep, module) {
            "branches"_a, "additions"_a, "redundant_rows"_a, "final_flips"_a, "detectors"_a,
            "observables"_a, "labels"_a)
       .def("log_cosets", &Sweep::log_cosets, "syndromes"_a, "weights"_a, "exponents"_a.none(),
-           "out"_a.noconvert())
+           "out"_a.noconvert(), "poll"_a)
       .def("lightest_errors", &Sweep::lightest_errors, "syndromes"_a, "weights"_a, "cosets"_a,
-           "costs"_a.noconvert(), "labels"_a.noconvert());
+           "costs"_a.noconvert(), "labels"_a.noconvert(), "poll"_a);
 }

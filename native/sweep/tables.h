@@ -144,7 +144,7 @@ class Tables {
   }
 
  private:
-  static constexpr size_t kWorkBetweenPolls = size_t{1} << 25;
+  static constexpr size_t kWorkBetweenPolls = size_t{1} << 23;
   struct alignas(sizeof(Value)) Cell {
     Value value;
   };

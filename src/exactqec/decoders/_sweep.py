@@ -7,13 +7,18 @@ products give the coset probabilities, and least sums of costs give the most lik
 import numpy as np
 
 from exactqec._arrays import Bits, Floats
+from exactqec._errors import UnsupportedModelError
 from exactqec._native import choose_instruction_set
 from exactqec._native.sweep import Sweep as Kernel
 from exactqec._native.sweep import instruction_sets
+from exactqec.decoders._abandon import stop_if_abandoned
 from exactqec.decoders._shots import Shots
 from exactqec.decoders._sweep_factors import Factors
 from exactqec.graphs._sweep_plan import plan_sweep
 from exactqec.models._error_model import ErrorModel
+
+# Sums of larger weights could overflow, which would pass for an impossible syndrome.
+_MAX_WEIGHT = 1e290
 
 
 class Sweep:
@@ -28,6 +33,9 @@ class Sweep:
     """
 
     def __init__(self, model: ErrorModel, *, with_observables: bool) -> None:
+        weights = model._weights
+        if weights is not None and np.any(np.isfinite(weights) & (np.abs(weights) > _MAX_WEIGHT)):
+            raise UnsupportedModelError(f"a sweep takes no finite weight above {_MAX_WEIGHT:g}")
         self._factors = factors = Factors(model)
         observables = factors.observables if with_observables else factors.observables[:0]
         plan = plan_sweep(factors.check_matrix, observables, factors.columns_per_factor)
@@ -37,24 +45,23 @@ class Sweep:
         self.width = plan.width
         self.seconds_per_shot = 1e-7 + 1e-8 * factors.count + 7e-10 * plan.entries
 
-    def lightest_errors(self, shots: Shots, flips: Bits | None = None) -> Bits:
-        """The most likely error with each shot's syndrome and, if given, those flips."""
+    def lightest_labels(self, shots: Shots, flips: Bits | None = None) -> Bits:
+        """Shots by factors: the likeliest error with each syndrome and, if given, those flips."""
         cosets = np.zeros(len(shots), np.uint32)
         if flips is not None:
             cosets[:] = flips @ (1 << np.arange(flips.shape[1]))
         costs = self._costs if shots.probabilities is None else self._costs_for(shots.probabilities)
         totals = np.empty(len(shots))
         in_order = np.empty((len(shots), len(self._order)), np.uint8)
-        self._kernel.lightest_errors(shots.bits, costs, cosets, totals, in_order)
+        self._kernel.lightest_errors(shots.bits, costs, cosets, totals, in_order, stop_if_abandoned)
         if np.isinf(totals).any():
             raise shots.impossible(int(np.isinf(totals).argmax()))
         labels = np.empty_like(in_order)
         labels[:, self._order] = in_order
-        return self._factors.errors(labels)
+        return labels
 
     def _costs_for(self, probabilities: Floats | None) -> Floats:
-        logarithms = self._factors.log_chances(probabilities).take(self._order, axis=1)
-        return logarithms.max(axis=2, keepdims=True) - logarithms
+        return self._factors.costs(probabilities).take(self._order, axis=1)
 
 
 class SweepCosets(Sweep):
@@ -83,7 +90,7 @@ class SweepCosets(Sweep):
             chances = self._factors.chances(shots.probabilities).take(self._order, axis=1)
             exponents = None
         logarithms = np.empty((len(shots), self._num_cosets))
-        self._kernel.log_cosets(shots.bits, chances, exponents, logarithms)
+        self._kernel.log_cosets(shots.bits, chances, exponents, logarithms, stop_if_abandoned)
         if np.isinf(logarithms).any():
             impossible = np.isinf(logarithms).all(axis=1)
             if impossible.any():
@@ -92,4 +99,4 @@ class SweepCosets(Sweep):
 
     def errors_in_cosets(self, shots: Shots, flips: Bits) -> Bits:
         """The most likely error with each shot's syndrome and its row of `flips`."""
-        return self.lightest_errors(shots, flips)
+        return self._factors.errors(self.lightest_labels(shots, flips))

@@ -49,6 +49,11 @@ class Factors:
         with np.errstate(divide="ignore"):
             return np.log(self.chances(probabilities))
 
+    def costs(self, probabilities: Floats | None) -> Floats:
+        """Like `chances`: how many nats less likely each label is than its factor's likeliest."""
+        logarithms = self.log_chances(probabilities)
+        return logarithms.max(axis=2, keepdims=True) - logarithms
+
     def errors(self, labels: Bits) -> Bits:
         """Shots by mechanisms, from shots by factors."""
         if not self._model._is_pauli:

@@ -124,15 +124,19 @@ def _search(graph: _Incidence, max_width: int, budget: int) -> list[Indices]:
         return orders
     adjacency = (graph.rows @ graph.rows.T).tocsr()
     # A breadth-first front is within a small factor of the best on a lattice, though not on a tree.
-    steered = plain_width <= 4 * max_width and adjacency.shape[0] > 3
+    steered = plain_width <= 3 * max_width and adjacency.shape[0] > 3
     for tried, (start, potential) in enumerate(_steerings(adjacency, graph, orders[0], steered)):
         times = _greedy_front(adjacency, start, potential, min(width + 3, 3 * max_width))
         if times is not None:
             orders = graph.best([*orders, graph.opening_in_turn(times)])
             width = graph.width(orders[0])
         # On a wide sweep, one bit less soon repays a longer search.
-        allowed = budget * (4 if max_width // 2 < width <= max_width + 8 else 1)
+        allowed = budget * (4 if max_width // 2 < width <= max_width + 4 else 1)
+        # A refusal should be quick, and the later directions gain only a little on the first two.
+        hopeless = width > (1.3 if tried >= 7 else 2) * max_width
         if width <= _NARROW or (tried >= 1 and (tried + 1) * adjacency.nnz > allowed):
+            break
+        if tried >= 4 and hopeless:
             break
     return orders
 

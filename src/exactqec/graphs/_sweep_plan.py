@@ -59,10 +59,12 @@ def plan_sweep(checks: Sparse, observables: Sparse, columns_per_factor: int) -> 
         (np.ones(entries.nnz, bool), (entries.row, entries.col // columns_per_factor)),
         shape=(num_detectors, len(columns)),
     )
-    orders, open_detectors = candidate_orders(incidence, MAX_WIDTH)
+    # A long sweep reaches the limit on all its tables together before the limit on one.
+    affordable = min(MAX_WIDTH, MAX_LOG2_ENTRIES + 2 - len(columns).bit_length())
+    orders, open_detectors = candidate_orders(incidence, affordable)
     # Dependent rows can make a table far smaller than the count of open detectors suggests, but
     # only in a small matrix is it quick to find out.
-    if open_detectors > 2 * MAX_WIDTH and (min(rows.shape) > 500 or rows.nnz > 200_000):
+    if open_detectors > 1.5 * affordable and (min(rows.shape) > 500 or rows.nnz > 200_000):
         _require_width(open_detectors + num_observables)
     trellises = [minimal_trellis(rows[:, columns[o].ravel()], num_detectors) for o in orders]
     widths = [trellis.widths(columns_per_factor) for trellis in trellises]
