@@ -57,7 +57,8 @@ def test_sparse_pfaffian_with_cancelling_pivots():
     for size in [*range(10)] * 12:
         upper = np.triu(generator.integers(-1, 2, (size, size)), 1).tolist()
         entries = [(u, v, Fraction(upper[u][v])) for u in range(size) for v in range(u + 1, size)]
-        assert sparse_pfaffian(size, entries) == pfaffian_by_expansion(upper, list(range(size)))
+        order = generator.permutation(size).tolist()
+        assert sparse_pfaffian(order, entries) == pfaffian_by_expansion(upper, list(range(size)))
 
 
 @pytest.mark.parametrize("noise", NOISES)

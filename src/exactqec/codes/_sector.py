@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactqec._arrays import Floats, Sparse
+from exactqec._arrays import Floats, Indices, Sparse
 from exactqec._errors import UnsupportedModelError
 from exactqec.codes._css_code import CssCode
 from exactqec.graphs._graph import Graph, hyperedges
@@ -45,8 +45,8 @@ class Sector:
             )
         return Graph.from_check_matrix(checks)
 
-    def offsets(self, check: int, qubits: list[int]) -> Floats:
-        """The steps from a check to some qubits, the short way round on a torus."""
+    def offsets(self, check: int | Indices, qubits: list[int] | Indices) -> Floats:
+        """The steps to qubits from one check or from one each, the short way round on a torus."""
         steps = self.code.qubit_coordinates[qubits] - self.check_coordinates[check]
         if self.code.periods:
             steps -= np.round(steps / self.code.periods) * self.code.periods

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.special
 from numpy.typing import ArrayLike
 
 from exactqec._arrays import Bits, Floats, Indices, apply_mod2, as_integer
 from exactqec._errors import UnsupportedModelError
+from exactqec.decoders._edges import log_odds_against
 from exactqec.graphs._gadgets import Gadget, plain_defect_sites, vertex_gadget
 from exactqec.graphs._graph import Graph, hyperedges
 from exactqec.models._error_model import ErrorModel
@@ -130,9 +130,8 @@ def decorated_graph(
     """
     graph = _decoding_graph(model)
     defects = as_bit_vector(syndrome, model.num_detectors, "syndrome")
-    weights = (
-        -scipy.special.logit(model.probabilities) if model._weights is None else model._weights
-    )
+    chances = model.probabilities
+    weights = log_odds_against(chances, 1 - chances) if model._weights is None else model._weights
     is_loop = graph.ends[:, 0] == graph.ends[:, 1]
     forced = (np.isneginf(weights) | is_loop & (weights < 0)).view(np.uint8)
     defects ^= apply_mod2(model.check_matrix, forced[np.newaxis])[0]
@@ -144,8 +143,7 @@ def decorated_graph(
         for edge in kept:
             for vertex in graph.ends[edge]:
                 rotations[vertex].append(edge)
-    uniform = len(np.unique(weights)) == 1 and 0 < weights[0] < np.inf
-    plain = plain_defect_sites(graph) if model._plain_defects and uniform else None
+    plain = plain_sites(model, graph)
     decoration = decorate(rotations, choose_gadgets(rotations, defects, planar, plain))
 
     inner = len(decoration.gadget_edges)
@@ -158,6 +156,13 @@ def decorated_graph(
         mechanisms=np.array(kept + [-1] * inner, np.int64),
         forced=forced,
     )
+
+
+def plain_sites(model: ErrorModel, graph: Graph) -> list[bool] | None:
+    """Where a defect may be one plain vertex, or None if the theorems do not cover the model."""
+    chances = np.unique(model.probabilities)
+    is_covered = model._plain_defects and len(chances) == 1 and 0 < chances[0] < 0.5
+    return plain_defect_sites(graph) if is_covered else None
 
 
 def choose_gadgets(

@@ -17,14 +17,14 @@ class Decoration:
     # Each vertex's neighbours in rotation order. They embed the graph in the lattice's surface
     # if the gadgets are planar.
     rotations: list[list[int]]
-    # Each gadget's vertices, in their order round a circle inside which its edges do not cross.
-    circles: list[list[int]]
 
 
 def decorate(rotations: Sequence[Sequence[int]], gadgets: Sequence[Gadget]) -> Decoration:
     """From the edges round each vertex of the lattice, and a gadget of that degree for each."""
     owners: list[int] = []
-    gadget_edges, circles = [], []
+    gadget_edges = []
+    # Each gadget's vertices, in their order round a circle inside which its edges do not cross.
+    circles = []
     ends: dict[int, list[int]] = {}
     for vertex, (edges, gadget) in enumerate(zip(rotations, gadgets, strict=True)):
         first = len(owners)
@@ -48,7 +48,7 @@ def decorate(rotations: Sequence[Sequence[int]], gadgets: Sequence[Gadget]) -> D
             a, b = ends[edge]
             around[a].append(b)
             ends[edge].reverse()
-    return Decoration(owners, gadget_edges, ends, around, circles)
+    return Decoration(owners, gadget_edges, ends, around)
 
 
 def boundary_rotations(rotations: Sequence[Sequence[int]], num_edges: int) -> list[list[int]]:

@@ -12,8 +12,11 @@ of each class, and those give every coset: two Pfaffians in the plane, and four 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from exactqec._arrays import Bits, mod2
@@ -21,7 +24,9 @@ from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
 from exactqec._gf2 import Span, column_masks, to_bits
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._sector import Sector
+from exactqec.graphs._dissection import dissect
 from exactqec.graphs._gadgets import planar_gadget
+from exactqec.graphs._graph import Graph
 from exactqec.theory._decoration import boundary_rotations, decorate
 from exactqec.theory._duality import character, reference_error, span_words
 from exactqec.theory._inputs import as_fractions
@@ -51,8 +56,7 @@ def exact_coset_probabilities(
         [Fraction(926469, 62500000), Fraction(5483781, 62500000)]
     """
     sector = Sector.of(code, noise)
-    dual = sector.dual
-    dual.graph()
+    sector.dual.graph()  # Refuses a colour code.
     if code.num_qubits > MAX_QUBITS or code.lx.shape[0] > MAX_LOGICAL_QUBITS:
         raise UnsupportedModelError(
             f"{code!r} is past the limit of {MAX_QUBITS:,} qubits and {MAX_LOGICAL_QUBITS} logical "
@@ -63,10 +67,11 @@ def exact_coset_probabilities(
     if error is None:
         return [Fraction(0)] * 2 ** code.lx.shape[0]
     weights = [(2 * q - 1) if bit else (1 - 2 * q) for q, bit in zip(chances, error, strict=True)]
-    sums = _class_sums(dual, weights)
-    cycles = 2 ** (code.num_qubits - len(Span(column_masks(mod2(dual.checks))).basis))
+    cycles = _dual_cycle_sums(code, noise)
+    sums = cycles.by_class(weights)
     return [
-        sum((character(coset, h) * total for h, total in sums.items()), Fraction(0)) / cycles
+        sum((character(coset, h) * total for h, total in sums.items()), Fraction(0))
+        / cycles.num_cycles
         for coset in range(len(sums))
     ]
 
@@ -91,37 +96,53 @@ def most_likely_cosets(
     return [coset for coset, chance in enumerate(chances) if chance == best]
 
 
-def _class_sums(lattice: Sector, weights: Sequence[Fraction]) -> dict[int, Fraction]:
-    """For each homology class of the lattice's cycles, the sum of the products of their weights.
+class _CycleSums:
+    """Sums over a lattice's cycles, by homology class. Only the weights depend on the syndrome.
 
     Bit j of a class says whether its cycles cross `lattice.observables[j]` an odd number of times.
     """
-    from flint import fmpq
 
-    count = len(weights)
-    exact = [fmpq(weight.numerator, weight.denominator) for weight in weights]
-    cycle_of = to_bits(span_words(column_masks(mod2(lattice.dual.observables.T))), count)
-    seam_of = to_bits(span_words(column_masks(mod2(lattice.observables.T))), count)
-    rotations = lattice.rotations()
-    boundaries = boundary_rotations(rotations, count)
+    def __init__(self, lattice: Sector) -> None:
+        count = lattice.code.num_qubits
+        self.num_cycles = 2 ** (count - len(Span(column_masks(mod2(lattice.checks))).basis))
+        cycle_of = to_bits(span_words(column_masks(mod2(lattice.dual.observables.T))), count)
+        seam_of = to_bits(span_words(column_masks(mod2(lattice.observables.T))), count)
+        rotations = lattice.rotations()
+        boundaries = boundary_rotations(rotations, count)
 
-    # One gadget for all the boundaries would not be planar if there are holes. So each has its
-    # own, and the classes are taken in groups that end equally often, modulo 2, at each.
-    groups = defaultdict(list)
-    for h, cycle in enumerate(cycle_of):
-        groups[tuple(bool(cycle[edges].sum() % 2) for edges in boundaries)].append(h)
-    even = groups[(False,) * len(boundaries)]
-    seams = {tuple(character(s, h) for h in even): s for s in range(len(cycle_of))}.values()
+        # One gadget for all the boundaries would not be planar if there are holes. So each has its
+        # own, and the classes are taken in groups that end equally often, modulo 2, at each.
+        groups = defaultdict(list)
+        for h, cycle in enumerate(cycle_of):
+            groups[tuple(bool(cycle[edges].sum() % 2) for edges in boundaries)].append(h)
+        even = groups[(False,) * len(boundaries)]
+        # One seam for each pattern of signs tells the classes of a group apart.
+        seams = {tuple(character(s, h) for h in even): s for s in range(len(seam_of))}
+        self._seams = {s: seam_of[s] for s in seams.values()}
+        self._groups = []
+        for parities, classes in groups.items():
+            matrix = _KasteleynMatrix(
+                [*rotations, *boundaries], [False] * len(rotations) + [*parities]
+            )
+            self._groups.append((matrix, {h: matrix.sign(cycle_of[h]) for h in classes}))
 
-    sums = {}
-    for parities, classes in groups.items():
-        matrix = _KasteleynMatrix([*rotations, *boundaries], [False] * len(rotations) + [*parities])
-        pfaffians = {s: matrix.pfaffian(_negated(exact, seam_of[s])) for s in seams}
-        for h in classes:
-            sign = matrix.sign(cycle_of[h])
-            total = fmpq(sign * sum(character(s, h) * pf for s, pf in pfaffians.items()))
-            sums[h] = Fraction(int(total.p), int(total.q) * len(classes))
-    return sums
+    def by_class(self, weights: Sequence[Fraction]) -> dict[int, Fraction]:
+        """For each class, the sum over its cycles of the product of their edges' weights."""
+        from flint import fmpq
+
+        exact = [fmpq(weight.numerator, weight.denominator) for weight in weights]
+        sums = {}
+        for matrix, signs in self._groups:
+            pfaffians = {s: matrix.pfaffian(_negated(exact, at)) for s, at in self._seams.items()}
+            for h, sign in signs.items():
+                total = fmpq(sign * sum(character(s, h) * pf for s, pf in pfaffians.items()))
+                sums[h] = Fraction(int(total.p), int(total.q) * len(signs))
+        return sums
+
+
+@lru_cache(maxsize=2)
+def _dual_cycle_sums(code: CssCode, noise: str) -> _CycleSums:
+    return _CycleSums(Sector.of(code, noise).dual)
 
 
 def _negated(weights: Sequence[Any], where: Bits) -> list[Any]:
@@ -135,6 +156,8 @@ class _KasteleynMatrix:
         gadgets = [planar_gadget(len(r), parity) for r, parity in zip(rotations, odd, strict=True)]
         self._graph = decorate(rotations, gadgets)
         self._oriented = pfaffian_orientation(self._graph.rotations)
+        decorated = Graph(len(self._graph.owners), np.array(sorted(self._oriented), np.int32))
+        self._order = list(chain.from_iterable(dissect(decorated, []).separators))
 
     def pfaffian(self, weights: Sequence[Any]) -> Any:
         """With these weights on the lattice's edges, and 1 on the gadgets'."""
@@ -156,4 +179,4 @@ class _KasteleynMatrix:
 
         edges = [*weighted, *((u, v, 1) for u, v in plain)]
         entries = ((u, v, fmpq(w if (u, v) in self._oriented else -w)) for u, v, w in edges)
-        return sparse_pfaffian(len(self._graph.owners), entries)
+        return sparse_pfaffian(self._order, entries)

@@ -1,37 +1,36 @@
 """The signed Pfaffian of a sparse matrix of rationals, and Kasteleyn's orientation."""
 
-import heapq
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 Dart = tuple[int, int]
 
 
-def sparse_pfaffian(size: int, entries: Iterable[tuple[int, int, Any]]) -> Any:
+def sparse_pfaffian(order: Sequence[int], entries: Iterable[tuple[int, int, Any]]) -> Any:
     """Pf(A), where each (u, v, w) sets A[u, v] = w = -A[v, u] to an element of an exact field.
 
-    Each step eliminates a row with the fewest entries, paired with its sparsest neighbour. Only
-    nonzero entries are kept, so a pivot is never zero, and an empty row means that Pf(A) is.
+    The rows 0 to n - 1 come up in `order`. Each is eliminated together with an earlier one with
+    which it has a nonzero entry, or else waits for a later one. So a pivot is never zero, and the
+    fill of a nested-dissection order stays inside its regions and their separators. The rows that
+    wait have no entries among themselves, so if any are left over, Pf(A) is zero.
     """
-    rows: dict[int, dict[int, Any]] = {vertex: {} for vertex in range(size)}
+    rows: dict[int, dict[int, Any]] = {vertex: {} for vertex in order}
     for u, v, value in entries:
         if value:
             rows[u][v], rows[v][u] = value, -value
-    queue = [(len(row), vertex) for vertex, row in rows.items()]
-    heapq.heapify(queue)
-    product, order = 1, []
-    while rows:
-        length, u = heapq.heappop(queue)
-        if u not in rows or length != len(rows[u]):
+    product, paired = 1, []
+    waiting: set[int] = set()
+    for u in order:
+        if not (partners := waiting.intersection(rows[u])):
+            waiting.add(u)
             continue
-        if not length:
-            return 0
-        v = min(rows[u], key=lambda vertex: len(rows[vertex]))
+        v = min(partners, key=lambda vertex: len(rows[vertex]))
+        waiting.remove(v)
         first, second = rows.pop(u), rows.pop(v)
         pivot = first.pop(v)
         del second[u]
         product *= pivot
-        order += [u, v]
+        paired += [u, v]
         for i in first:
             del rows[i][u]
         for j in second:
@@ -45,9 +44,7 @@ def sparse_pfaffian(size: int, entries: Iterable[tuple[int, int, Any]]) -> Any:
                         row[j], rows[j][i] = value, -value
                     else:
                         del row[j], rows[j][i]
-        for vertex in first.keys() | second.keys():
-            heapq.heappush(queue, (len(rows[vertex]), vertex))
-    return _permutation_sign(order) * product
+    return 0 if waiting else _permutation_sign(paired) * product
 
 
 def _permutation_sign(order: list[int]) -> int:
