@@ -5,12 +5,14 @@
 #pragma once
 
 #include <cstdint>
+#include <utility>
 
 #if defined(__FMA__)
 #include <immintrin.h>
 #endif
 
 #define EXACTQEC_INLINE inline __attribute__((always_inline))
+#define EXACTQEC_INLINE_LAMBDA __attribute__((always_inline))
 
 namespace exactqec::EXACTQEC_ISA {
 
@@ -54,6 +56,34 @@ EXACTQEC_INLINE Vector multiply_add(Vector a, Vector b, Vector c) {
 #else
   return a * b + c;
 #endif
+}
+
+// c - a * b, rounded like multiply_add.
+template <class Vector>
+EXACTQEC_INLINE Vector multiply_subtract(Vector a, Vector b, Vector c) {
+  return multiply_add(-a, b, c);
+}
+
+// `value` in the odd lanes, and zero in the even ones.
+template <int Lanes>
+EXACTQEC_INLINE Doubles<Lanes> odd_lanes(double value) {
+  if constexpr (Lanes == 8) {
+    return Doubles<Lanes>{0, value, 0, value, 0, value, 0, value};
+  } else if constexpr (Lanes == 4) {
+    return Doubles<Lanes>{0, value, 0, value};
+  } else {
+    return Doubles<Lanes>{0, value};
+  }
+}
+
+// Calls body(row, column) for each pair in turn, with no loop left in the compiled code.
+template <int Rows, int Columns, class Body>
+EXACTQEC_INLINE void unrolled(Body&& body) {
+  if constexpr (Rows * Columns > 0) {
+    [&]<int... I>(std::integer_sequence<int, I...>) EXACTQEC_INLINE_LAMBDA {
+      (body(I / Columns, I % Columns), ...);
+    }(std::make_integer_sequence<int, Rows * Columns>());
+  }
 }
 
 }  // namespace exactqec::EXACTQEC_ISA

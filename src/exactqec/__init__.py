@@ -7,22 +7,32 @@ The public interface is what `__all__` lists here, in `exactqec.theory` and in `
 """
 
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec._sinter import sinter_decoders
 from exactqec.codes._color import color_code
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._holes import planar_code_with_holes
 from exactqec.codes._surface import planar_code, rotated_code, toric_code
+from exactqec.decoders._coset import CosetDecoder
+from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
+from exactqec.decoders._restriction import RestrictionDecoder
 from exactqec.models._error_model import ErrorModel
+from exactqec.pictures import draw
 
 __all__ = [
+    "CosetDecoder",
     "CssCode",
     "ErrorModel",
     "ImpossibleSyndromeError",
+    "JointMinWeightDecoder",
     "MinWeightDecoder",
+    "RestrictionDecoder",
     "UnsupportedModelError",
     "color_code",
+    "draw",
     "planar_code",
     "planar_code_with_holes",
     "rotated_code",
+    "sinter_decoders",
     "toric_code",
 ]

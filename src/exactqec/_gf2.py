@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from exactqec._arrays import Bits, Sparse
+from exactqec._arrays import Bits, Indices, Sparse
 
 
 class Span:
@@ -43,6 +43,10 @@ class Span:
             self.basis.append(vector)
         return remainder != 0
 
+    def reduced_basis(self) -> list[int]:
+        """The basis, in ascending order, in which no vector has another's leading bit."""
+        return [1 << lead ^ self.reduce(1 << lead)[0] for lead in sorted(self._echelon)]
+
 
 def column_masks(matrix: Sparse) -> list[int]:
     """Each column of a binary CSC matrix as an integer, with row i in bit i."""
@@ -61,3 +65,8 @@ def to_bits(masks: Iterable[int], width: int) -> Bits:
     rows = [mask.to_bytes(size, "little") for mask in masks]
     packed = np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), size)
     return np.unpackbits(packed, axis=1, count=width, bitorder="little")
+
+
+def bits_of(numbers: Indices, width: int) -> Bits:
+    """Like `to_bits`, for an array of machine integers."""
+    return (numbers[:, np.newaxis] >> np.arange(width, dtype=np.int32) & 1).astype(np.uint8)

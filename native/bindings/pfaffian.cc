@@ -1,0 +1,113 @@
+// exactqec._native.pfaffian: coset probabilities and marginals for a batch of shots.
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <random>
+
+#include "bindings/arrays.h"
+#include "common/instruction_set.h"
+#include "common/pool.h"
+#include "pfaffian/ladder.h"
+
+namespace exactqec {
+namespace {
+
+// From exactqec.graphs._front_plan.FrontPlan.
+FrontPlan front_plan_of(nb::handle source) {
+  const auto integers = [&](const char* name) { return vector_of<int>(source.attr(name)); };
+  FrontPlan plan;
+  plan.twist_labels = integers("twist_labels");
+  plan.edge_signs = vector_of<double>(source.attr("edge_signs"));
+  plan.num_slots = nb::cast<int>(source.attr("num_slots"));
+  plan.sources = integers("sources");
+  plan.pivot_constants = integers("pivot_constants");
+  plan.task_starts = integers("task_starts");
+  plan.wave_starts = integers("wave_starts");
+  plan.wave_twist_bits = integers("wave_twist_bits");
+  plan.coset_of = integers("coset_of");
+  plan.ends_in_ratio = nb::cast<bool>(source.attr("ends_in_ratio"));
+
+  const auto fuses = integers("fuse_counts"), sizes = integers("front_sizes");
+  const auto outputs = integers("output_slots");
+  int first_fuse = 0;
+  size_t first_source = 0, largest = 0;
+  for (size_t i = 0; i < fuses.size(); ++i) {
+    plan.fronts.push_back(
+        {fuses[i], sizes[i], outputs[i], first_fuse, first_source, plan.all_panels});
+    const size_t size = sizes[i], panel = 2 * size * fuses[i];
+    first_fuse += fuses[i];
+    first_source += (size * size - size) / 2;
+    plan.all_panels += panel;
+    plan.largest_panel = std::max(plan.largest_panel, panel);
+    largest = std::max(largest, size);
+  }
+  std::mt19937 random;
+  plan.noise.resize(2 * kNoisePeriod + 2 * largest);
+  for (double& amount : plan.noise) {
+    const uint32_t bits = static_cast<uint32_t>(random());
+    amount = (0.5 + bits * 0x1p-32) * (bits % 2 ? -1 : 1);
+  }
+  return plan;
+}
+
+const Kernels& kernels_named(const std::string& name) {
+  require_instruction_set(name);
+  return EXACTQEC_SELECT(name, kPfaffianKernels);
+}
+
+class CosetSums {
+ public:
+  CosetSums(const std::string& instruction_set, nb::handle joins, nb::handle fronts,
+            nb::handle odds, nb::handle labels, int num_cosets, double provable_weight)
+      : plan_{join_plan_of(joins),
+              front_plan_of(fronts),
+              vector_of<double>(odds),
+              vector_of<int>(labels),
+              num_cosets,
+              provable_weight,
+              kernels_named(instruction_set)} {}
+
+  // See Request for the arrays. Returns how many shots came before the first impossible one.
+  size_t climb(Goal goal, Array<const uint8_t> shots, bool packed, Array<const double> weights,
+               Array<const double> odds, int threads, Array<uint8_t> rungs, Array<int32_t> cosets,
+               Array<double> logs, Array<double> marginals) {
+    const Syndromes syndromes = syndromes_of(shots, packed, plan_.joins.graph.boundary());
+    const size_t count = syndromes.count, by_edge = count * plan_.odds.size();
+    const Request request{goal,
+                          syndromes,
+                          data_of(weights, by_edge),
+                          data_of(odds, by_edge),
+                          threads,
+                          data_of(rungs, count),
+                          data_of(cosets, count),
+                          data_of(logs, count * plan_.num_cosets),
+                          data_of(marginals, by_edge)};
+    nb::gil_scoped_release release;
+    return ladders_.with([&](Ladder& ladder) { return ladder.climb(request); }, plan_);
+  }
+
+ private:
+  const LadderPlan plan_;
+  Pool<Ladder> ladders_;
+};
+
+}  // namespace
+}  // namespace exactqec
+
+NB_MODULE(pfaffian, module) {
+  using namespace exactqec;
+  using namespace nb::literals;
+  module.def("instruction_sets", &instruction_sets);
+  module.attr("TIE") = kTie;
+  nb::enum_<Goal>(module, "Goal")
+      .value("DECISION", Goal::kDecision)
+      .value("POSTERIORS", Goal::kPosteriors)
+      .value("LOGARITHMS", Goal::kLogarithms)
+      .value("MARGINALS", Goal::kMarginals);
+  nb::class_<CosetSums>(module, "CosetSums")
+      .def(nb::init<const std::string&, nb::handle, nb::handle, nb::handle, nb::handle, int,
+                    double>())
+      .def("climb", &CosetSums::climb, "goal"_a, "shots"_a, "packed"_a, "weights"_a.none(),
+           "odds"_a.none(), "threads"_a, "rungs"_a.noconvert(), "cosets"_a.noconvert(),
+           "logs"_a.noconvert().none(), "marginals"_a.noconvert().none());
+}

@@ -1,0 +1,50 @@
+#include "pfaffian/check.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace exactqec {
+namespace {
+
+// The promise is 1e-6, and the shadow's noise is 10^4 times the rounding. So a result that breaks
+// the promise passes only if its shadow happens to move 10^5 times less than it should.
+constexpr double kTolerance = 1e-7;
+// A decision needs only a gap that is far larger than what the shadow moved.
+constexpr double kPartOfGap = 1e-3;
+
+}  // namespace
+
+int likeliest_coset(std::span<const double> logs) {
+  const double least = *std::max_element(logs.begin(), logs.end()) - kTie;
+  const auto first = std::find_if(logs.begin(), logs.end(), [&](double x) { return x >= least; });
+  return static_cast<int>(first - logs.begin());
+}
+
+// Every comparison is written so that NaN fails it.
+bool cosets_agree(Goal goal, std::span<const double> logs, std::span<const double> shadow,
+                  std::span<const char> is_possible) {
+  const size_t best = std::max_element(logs.begin(), logs.end()) - logs.begin();
+  double moved = std::abs(logs[best] - shadow[best]), runner_up = 0;
+  for (size_t coset = 0; coset < logs.size(); ++coset) {
+    if (coset == best || !is_possible[coset]) continue;
+    if (goal == Goal::kLogarithms) {
+      if (!(std::abs(logs[coset] - shadow[coset]) <= kTolerance)) return false;
+      continue;
+    }
+    const double ratio = std::exp(logs[coset] - logs[best]);
+    moved += std::abs(ratio - std::exp(shadow[coset] - logs[best]));
+    runner_up = std::max(runner_up, ratio);
+  }
+  return moved <= kTolerance || (goal == Goal::kDecision && moved <= kPartOfGap * (1 - runner_up));
+}
+
+bool shares_agree(std::span<const double> shares, std::span<const double> shadow) {
+  bool agree = true;
+  for (size_t edge = 0; edge < shares.size(); ++edge) {
+    agree &= std::abs(shares[edge] - shadow[edge]) <= kTolerance;
+    agree &= std::abs(shares[edge] - 0.5) <= 0.5 + kTolerance;
+  }
+  return agree;
+}
+
+}  // namespace exactqec

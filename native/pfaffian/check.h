@@ -1,0 +1,27 @@
+// Decides whether a result is accurate enough, by comparing it with its noisy shadow.
+#pragma once
+
+#include <span>
+
+namespace exactqec {
+
+enum class Goal {
+  kDecision,    // The likeliest coset.
+  kPosteriors,  // Each coset to a small part of their total, and the total's logarithm.
+  kLogarithms,  // The logarithm of each coset.
+  kMarginals,   // The posterior of each edge.
+};
+
+// Cosets whose logarithms are this close count as tied, and the first of them wins. That way
+// rounding, which differs between rungs and machines, does not break exact ties.
+inline constexpr double kTie = 1e-7;
+
+int likeliest_coset(std::span<const double> logs);
+
+// Both are logarithms by coset. Those that `is_possible` rules out are -infinity in both.
+bool cosets_agree(Goal goal, std::span<const double> logs, std::span<const double> shadow,
+                  std::span<const char> is_possible);
+
+bool shares_agree(std::span<const double> shares, std::span<const double> shadow);
+
+}  // namespace exactqec

@@ -1,0 +1,3 @@
+exactqec_module(pfaffian
+  SOURCES native/pfaffian/check.cc native/pfaffian/ladder.cc ${EXACTQEC_JOIN_SOURCES}
+  VECTOR_SOURCES native/pfaffian/kernels.cc)

@@ -1,0 +1,85 @@
+// The elimination as Python planned it, and the interface of the kernels that run it.
+//
+// Numbers live in slots: zero; then s and -s for each of `twist_labels`, where s is -1 if the
+// current twist has an odd number of that label's seams; then the edges; then the fronts' outputs.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <vector>
+
+namespace exactqec {
+
+// A skew matrix, held as its upper triangle row by row. Its first 2 * fuses rows are eliminated.
+struct Front {
+  int fuses;
+  int size;
+  int output_slot;      // Where the triangle of the other rows goes.
+  int first_fuse;       // In `pivot_constants`.
+  size_t first_source;  // In `sources`.
+  size_t first_panel;   // Where its pivot rows go, if they are kept for the backward pass.
+};
+
+inline constexpr int kNoisePeriod = 1024;
+
+struct FrontPlan {
+  std::vector<int> twist_labels;   // Sets of seams. The first is the empty one.
+  std::vector<double> edge_signs;  // [edges]
+  int num_slots;
+  std::vector<Front> fronts;         // Children first.
+  std::vector<int> sources;          // The slot that each entry of each front starts from.
+  std::vector<int> pivot_constants;  // [fuses]; the slot that is added to the pivot entry
+  std::vector<int> task_starts;      // [tasks + 1]; ranges of fronts
+  std::vector<int> wave_starts;      // [waves + 1]; ranges of tasks that share no slot
+  std::vector<int> wave_twist_bits;  // [waves]; how many seams' twists it depends on
+  std::vector<int> coset_of;         // [2^seams]; for each entry of the Pfaffians' transform
+  // Whether the last wave is one fuse across the only seam. Its entry is then a ratio of cosets.
+  bool ends_in_ratio;
+  size_t all_panels = 0, largest_panel = 0;
+  std::vector<double> noise;  // [kNoisePeriod + 2 * largest front]; fixed, and about 1 in size
+
+  int num_edges() const { return static_cast<int>(edge_signs.size()); }
+  int first_edge_slot() const { return 1 + 2 * static_cast<int>(twist_labels.size()); }
+};
+
+// One shot with one reference error.
+struct Trial {
+  size_t shot;
+  const double* weights;       // [edges]; from 0 to infinity
+  const double* odds;          // [edges]; exp(-weight)
+  std::vector<int> reference;  // Its edges, each once.
+  double reference_weight;
+  int reference_coset;
+};
+
+// Runs each trial twice, in neighbouring lanes: plainly, and as a shadow with noise added to its
+// pivot rows. The noise is some thousand times the rounding, so it shows what rounding can do.
+class Eliminator {
+ public:
+  virtual ~Eliminator() = default;
+  // Writes logs [trials, 2, 2^seams]: the logarithm of each class's sum over even subgraphs, or
+  // NaN after a pivot that cannot be right. Unless null, writes shares [trials, 2, edges]: the part
+  // of the whole sum that comes from subgraphs with that edge.
+  virtual void run(std::span<const Trial> trials, int threads, double* logs, double* shares) = 0;
+};
+
+enum class Precision { kDouble, kWide };
+
+struct Kernels {
+  size_t trials_per_vector;
+  // `single` asks for the narrowest vectors, which hold one trial and give the same bits.
+  std::unique_ptr<Eliminator> (*make)(const FrontPlan& plan, Precision precision, bool single);
+};
+
+namespace portable {
+extern const Kernels kPfaffianKernels;
+}
+namespace avx2 {
+extern const Kernels kPfaffianKernels;
+}
+namespace avx512 {
+extern const Kernels kPfaffianKernels;
+}
+
+}  // namespace exactqec

@@ -1,0 +1,194 @@
+"""Maximum-likelihood decoding: the likeliest coset, with its exact probability."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from exactqec._arrays import Bits, Floats
+from exactqec._errors import UnsupportedModelError
+from exactqec._gf2 import bits_of
+from exactqec.decoders._decoder import Decoder
+from exactqec.decoders._pfaffian_cosets import MAX_LISTED_OBSERVABLES, PfaffianCosets
+from exactqec.decoders._piece_cosets import RUNGS, first_of_likeliest
+from exactqec.decoders._shots import Shots
+from exactqec.decoders._sweep import SweepCosets
+from exactqec.graphs._graph import hyperedges
+from exactqec.models._error_model import ErrorModel
+
+
+class CosetDecoder(Decoder):
+    """Predicts the likeliest observable flips, summing over all errors with each syndrome.
+
+    Every finite log probability is within 1e-6 of the truth, and decisions are optimal up to ties
+    of that size. The weight that `return_weights` gives is -ln P(syndrome, predicted flips).
+
+    Args:
+        model: The noise.
+        method: "pfaffian" takes O(n^1.5) time for a graphlike model that is planar, planar with
+            holes, or a lattice on a torus. "sweep" takes any model, in time exponential in its
+            width. "auto" uses the first that applies.
+
+    Attributes:
+        method: The method in use, "pfaffian" or "sweep".
+
+    Examples:
+        >>> import exactqec as xq
+        >>> decoder = xq.CosetDecoder(xq.rotated_code(3).bit_flip_model(0.1))
+        >>> decoder.decode([0, 1, 0, 0])
+        array([1], dtype=uint8)
+        >>> decoder.posteriors([[0, 1, 0, 0]]).round(3)
+        array([[0.1, 0.9]])
+    """
+
+    _takes_probabilities = True
+
+    def __init__(self, model: ErrorModel, method: str = "auto") -> None:
+        super().__init__(model)
+        if method not in ("auto", "pfaffian", "sweep"):
+            raise ValueError(f'method must be "auto", "pfaffian" or "sweep", not {method!r}.')
+        self._asked_method = method
+        self._solver = _plan(model, method)
+        self.method = "sweep" if isinstance(self._solver, SweepCosets) else "pfaffian"
+        self._seconds_per_shot = self._solver.seconds_per_shot
+
+    @property
+    def rung_counts(self) -> dict[str, int]:
+        """How many shots, in all calls so far, ended on each rung of the Pfaffian's ladder.
+
+        "bound" is a decision proved without a Pfaffian. "greedy" and "min-weight" are float64 from
+        those reference errors, "wide" is 105 bits, and "balls" is as many as it takes. The sweep
+        has no ladder, and gives no counts.
+        """
+        if isinstance(self._solver, SweepCosets):
+            return {}
+        return dict(zip(RUNGS, self._solver.rung_counts.tolist(), strict=True))
+
+    def log_coset_probabilities(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Floats:
+        """ln P(syndrome, flips = i): shots by 2^observables, with observable j in bit j of i.
+
+        An impossible coset gives -inf. The arguments are those of `decode_batch`.
+        """
+        return self._list(
+            lambda chunk: self._log_cosets(chunk, each_coset=True),
+            *(shots, threads, bit_packed_shots, probabilities),
+        )
+
+    def posteriors(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Floats:
+        """P(flips = i | syndrome), laid out as `log_coset_probabilities` is.
+
+        Each is right to 1e-6, absolutely. For the size of a tiny one, use the logarithms.
+        """
+
+        def normalized(chunk: Shots) -> Floats:
+            logs = self._log_cosets(chunk, each_coset=False)
+            chances = np.exp(logs - logs.max(axis=1, keepdims=True))
+            return chances / chances.sum(axis=1, keepdims=True)
+
+        return self._list(normalized, shots, threads, bit_packed_shots, probabilities)
+
+    def marginals(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Floats:
+        """P(mechanism fired | syndrome): shots by mechanisms, each right to 1e-6, absolutely.
+
+        Only the Pfaffian method gives them. The arguments are those of `decode_batch`.
+        """
+        solver = self._solver
+        if isinstance(solver, SweepCosets):
+            raise UnsupportedModelError(
+                "Marginals need the Pfaffian method, and this decoder uses the sweep. "
+                'CosetDecoder(model, method="pfaffian") says whether the model allows it.'
+            )
+        return self._map(
+            lambda chunk: (solver.marginals(chunk),),
+            *(shots, threads, bit_packed_shots, probabilities),
+            values_per_shot=self.model.num_mechanisms,
+        )[0]
+
+    def _list(
+        self,
+        work: Callable[[Shots], Floats],
+        shots: ArrayLike,
+        threads: int | None,
+        packed: bool,
+        probabilities: ArrayLike | None,
+    ) -> Floats:
+        count = self.model.num_observables
+        if count > MAX_LISTED_OBSERVABLES:
+            raise UnsupportedModelError(
+                f"The model has 2^{count} cosets, too many to list: the limit is "
+                f"2^{MAX_LISTED_OBSERVABLES}. decode_batch(return_weights=True) gives the likeliest "
+                "and its probability."
+            )
+        return self._map(
+            lambda chunk: (work(chunk),),
+            *(shots, threads, packed, probabilities),
+            values_per_shot=2**count,
+        )[0]
+
+    def _log_cosets(self, shots: Shots, *, each_coset: bool) -> Floats:
+        if isinstance(self._solver, SweepCosets):
+            return self._solver.log_cosets(shots)
+        return self._solver.log_cosets(shots, each_coset=each_coset)
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.model,), {"method": self._asked_method}
+
+    def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
+        if isinstance(self._solver, PfaffianCosets):
+            return self._solver.decide(shots, with_weights)
+        logs = self._solver.log_cosets(shots)
+        cosets = first_of_likeliest(logs)
+        return bits_of(cosets, self.model.num_observables), -logs[np.arange(len(logs)), cosets]
+
+    def _correct(self, shots: Shots) -> Bits:
+        if isinstance(self._solver, PfaffianCosets):
+            return self._solver.errors(shots)
+        return self._solver.errors_in_cosets(shots, self._predict(shots, False)[0])
+
+
+def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
+    reasons = []
+    if method != "sweep":
+        try:
+            return PfaffianCosets(model)
+        except UnsupportedModelError as refusal:
+            reasons.append(f"{refusal}, which rules out the Pfaffian method")
+    if method != "pfaffian":
+        try:
+            return SweepCosets(model)
+        except UnsupportedModelError as refusal:
+            reasons.append(str(refusal))
+    matched = model._parts.check_matrix if model._parts else model.check_matrix
+    if len(hyperedges(matched)):
+        advice = "JointMinWeightDecoder accepts it"
+    elif model._is_pauli:
+        advice = "TurboDecoder is close to optimal on it"
+    else:
+        advice = "MinWeightDecoder accepts it"
+    if method == "pfaffian":
+        advice += ', and method="sweep" does if it is narrow'
+    raise UnsupportedModelError(
+        f"Cannot sum this model's cosets exactly: {', and '.join(reasons)}. {advice}."
+    )

@@ -1,0 +1,75 @@
+"""A bound that proves most decisions at low noise without a Pfaffian.
+
+Weigh each edge by its odds t, or by 1/t if it is in a reference error. An even subgraph that flips
+an observable holds a simple cycle that does, and the rest of it is even too. So if such cycles weigh
+less than 1 in total, no other coset can be the likeliest. They weigh at most B / prod(t)^2 over the
+reference, where B is their total under the odds alone. Walks that never turn straight back bound B.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+from scipy.special import logsumexp
+
+from exactqec._arrays import Floats
+from exactqec.graphs._cycles import cycle_labels, spanning_forest
+from exactqec.graphs._graph import Graph
+
+_MOST_WORK = 2e8
+# Added to every walk's weight, so that underflow can only loosen the bound.
+_FLOOR = 1e-150
+
+
+def log_cycle_bound(
+    graph: Graph, labels: Sequence[int], num_observables: int, odds: Floats
+) -> float:
+    """An upper bound on ln B, which is infinite where the walks diverge or would take too long."""
+    if num_observables == 0:
+        return -math.inf
+    owner = graph.ends.ravel()
+    degrees = np.diff(graph.half_edges.starts)[:-1].astype(float)
+    if np.sum(degrees**2) > _MOST_WORK / 20:
+        return math.inf
+    # State h is a walk that has just left by half-edge h. None goes on through the boundary.
+    halves = np.flatnonzero(owner != graph.boundary)
+    shape = (len(owner), graph.num_vertices)
+    leaves = scipy.sparse.csr_matrix((np.ones(len(halves)), (halves, owner[halves])), shape)
+    reverse = np.arange(len(owner)) ^ 1
+    turns = leaves @ leaves.T
+    turns.setdiag(0)
+    turns.eliminate_zeros()
+    weights = np.repeat(np.maximum(odds, _FLOOR), 2)
+    step = scipy.sparse.diags(weights) @ turns[:, reverse]
+    growth = float(step.sum(axis=0).max())
+    if growth > 0.9:
+        return math.inf
+
+    inner = graph.ends[:, 1] != graph.boundary
+    sums = np.array(cycle_labels(graph, labels, spanning_forest(graph, inner)))
+    # Each cycle that flips an observable passes through one of these.
+    roots = np.unique(np.r_[graph.ends[inner & (sums != 0), 0], graph.boundary])
+    work_per_step = 2 * num_observables * len(roots) * (step.nnz + 4 * len(owner) + 5000)
+    if work_per_step * math.sqrt(len(owner)) / 2 > _MOST_WORK * 4:
+        return math.inf
+    starts = (owner[:, np.newaxis] == roots) * weights[:, np.newaxis]
+    ends = np.nonzero(owner[reverse, np.newaxis] == roots)
+    most_steps = int(min(4 * _MOST_WORK / work_per_step, graph.num_vertices))
+    totals = []
+    for bit in range(num_observables):
+        flips = np.repeat(sums >> bit & 1 == 1, 2)[:, np.newaxis]
+        even, odd = starts * ~flips, starts * flips
+        log_scale, total = 0.0, -math.inf
+        for _ in range(most_steps + 1):
+            total = np.logaddexp(total, log_scale + math.log(odd[ends].sum() + _FLOOR))
+            mass = even.sum() + odd.sum() + _FLOOR
+            log_scale += math.log(mass)
+            longer = log_scale + math.log(growth / (1 - growth) + _FLOOR)
+            if longer < total - 3:
+                break
+            even, odd = step @ (even / mass + _FLOOR), step @ (odd / mass + _FLOOR)
+            even, odd = np.where(flips, odd, even), np.where(flips, even, odd)
+        totals.append(np.logaddexp(total, longer))
+    # Each cycle was walked in both directions.
+    return float(logsumexp(totals)) - math.log(2)
