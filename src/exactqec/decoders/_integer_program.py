@@ -39,7 +39,7 @@ class IntegerProgram:
         self._changes = np.arange(1, 2**factors.columns_per_factor, dtype=np.uint8)
         each = scipy.sparse.identity(factors.count, np.uint8)
         # Detectors by changes, with those of one factor side by side.
-        self._symptoms = mod2(factors.check_matrix @ scipy.sparse.kron(each, np.uint8(columns)))
+        self._symptoms = mod2(factors.check_matrix @ scipy.sparse.kron(each, columns))
         detectors = self._symptoms.shape[0]
         self._constraints = scipy.sparse.bmat(
             [
