@@ -17,7 +17,7 @@ from sweep_oracles import (
 )
 
 import exactqec as xq
-from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
+from exactqec import JointMinWeightDecoder
 from oracles import syndromes_of
 
 both_methods = pytest.mark.parametrize("method", ["sweep", "integer-program"])
@@ -116,6 +116,14 @@ def test_no_shots_and_a_syndrome_that_only_exclusion_forbids(method):
     assert decoder.decode_batch(np.zeros((0, 8)), return_weights=True)[0].shape == (0, 2)
     with pytest.raises(xq.ImpossibleSyndromeError):
         decoder.decode(model.check_matrix[:, [9 + 4]].toarray().ravel())
+
+
+@both_methods
+def test_a_model_without_noise(method):
+    model = xq.ErrorModel.from_check_matrix(np.zeros((1, 0)), 0.1, np.zeros((1, 0)))
+    assert JointMinWeightDecoder(model, method).decode([0]).tolist() == [0]
+    with pytest.raises(xq.ImpossibleSyndromeError):
+        JointMinWeightDecoder(model, method).decode([1])
 
 
 def test_an_unproved_answer_raises():

@@ -39,7 +39,8 @@ class IntegerProgram:
         self._changes = np.arange(1, 2**factors.columns_per_factor, dtype=np.uint8)
         each = scipy.sparse.identity(factors.count, np.uint8)
         # Detectors by changes, with those of one factor side by side.
-        self._symptoms = mod2(factors.check_matrix @ scipy.sparse.kron(each, columns))
+        spread = scipy.sparse.kron(each, columns).astype(np.uint8)
+        self._symptoms = mod2(factors.check_matrix @ spread)
         detectors = self._symptoms.shape[0]
         self._constraints = scipy.sparse.bmat(
             [
@@ -103,7 +104,7 @@ class IntegerProgram:
             excess = costs[chosen].sum() - result.mip_dual_bound / _UNITS_PER_NAT
             tolerance = _ABSOLUTE_GAP + _RELATIVE_GAP * objective[: len(costs)] @ chosen
             if excess <= tolerance and np.array_equal(self._syndrome_of(chosen), syndrome):
-                return chosen.reshape(count, -1).view(np.uint8)
+                return chosen.reshape(count, len(self._changes)).view(np.uint8)
         raise UnsupportedModelError(
             f"HiGHS could not prove an error the lightest for shot {shot} (counting from 0). "
             'Narrow the range of the weights, or use method="sweep".'
