@@ -147,6 +147,13 @@ def test_the_rotated_code_can_need_a_bad_defect():
         assert degrees.max() == 3 or not np.array_equal(degrees % 2, syndrome)
 
 
+@pytest.mark.parametrize("method", ["auto", "separator"])
+def test_the_decoder_allows_a_bad_defect_on_the_rotated_code(method):
+    code = xq.rotated_code(9)
+    decoder = xq.MinWeightDecoder(code.phase_flip_model(0.1), method)
+    assert decoder.decode_batch_to_errors([rim_syndrome(code)]).sum() == 4
+
+
 @pytest.mark.parametrize(("noise", "checks", "observables"), SECTORS)
 @pytest.mark.parametrize(
     "code",
