@@ -12,7 +12,6 @@ import stim
 from timing import best_times, exponent, print_table
 
 import exactqec as xq
-from exactqec.decoders._restriction import RestrictionDecoder
 
 P = 0.07
 HEADER = ["d", "n", "shots", "µs", "Chromobius µs", "ratio", "failures", "Chromobius failures"]
@@ -30,7 +29,7 @@ def chromobius_decoder(code: xq.CssCode, model: xq.ErrorModel) -> chromobius.Com
 
 
 def compare(code: xq.CssCode, shots: int, rounds: int) -> list[object]:
-    ours = RestrictionDecoder(code, P)
+    ours = xq.RestrictionDecoder(code, P)
     peer = chromobius_decoder(code, ours.model)
     syndromes, flips = (
         np.packbits(bits, axis=1, bitorder="little") for bits in ours.model.sample(shots, seed=1)
@@ -45,7 +44,7 @@ def compare(code: xq.CssCode, shots: int, rounds: int) -> list[object]:
 
 
 def separator_time(code: xq.CssCode, shots: int, rounds: int) -> float:
-    decoder = RestrictionDecoder(code, P, method="separator")
+    decoder = xq.RestrictionDecoder(code, P, method="separator")
     syndromes, _ = decoder.model.sample(shots, seed=1)
     return 1e6 * best_times(lambda: decoder.decode_batch(syndromes, 1), rounds=rounds)[0] / shots
 

@@ -91,8 +91,7 @@ def test_every_fraction_equals_the_direct_sum_and_all_sum_to_one(code, noise):
     assert sum(found) == 1
 
 
-LARGER_CODES = [
-    *map(xq.toric_code, range(2, 7)),
+PLANAR_CODES = [
     xq.rotated_code(7),
     xq.planar_code_with_holes(5, smooth_holes=[(1, 1, 2, 2)]),
     xq.planar_code_with_holes(5, 4, rough_holes=[(1, 1, 2, 1)]),
@@ -100,19 +99,28 @@ LARGER_CODES = [
     xq.planar_code_with_holes(8, 3, smooth_holes=[(1, 1), (3, 1), (5, 1)]),
     xq.planar_code_with_holes(8, 4, smooth_holes=[(1, 2)], rough_holes=[(4, 1), (6, 1)]),
 ]
+# A torus's two sectors are alike.
+LARGER_PROBLEMS = [
+    *((xq.toric_code(side), NOISES[side % 2]) for side in range(2, 7)),
+    *product(PLANAR_CODES, NOISES),
+]
 
 
-@pytest.mark.parametrize("noise", NOISES)
-@pytest.mark.parametrize("code", LARGER_CODES, ids=repr)
-def test_exact_form_and_an_independent_sum_agree(code, noise):
+@pytest.mark.parametrize(("code", "noise"), LARGER_PROBLEMS, ids=repr)
+def test_the_decoder_the_exact_form_and_an_independent_sum_agree(code, noise):
     generator = np.random.default_rng(2)
-    for denominator in 30, 10**6:
-        p = [Fraction(int(k), denominator) for k in generator.integers(1, 8, code.num_qubits)]
+    # Each qubit's probability is log-uniform from 1e-6, up to 4e-6 and then up to 0.5.
+    for most in 4, 500_000:
+        millionths = (most ** generator.random(code.num_qubits)).astype(int)
+        p = [Fraction(int(k), 10**6) for k in millionths]
         model = model_of(code, noise, p)
-        syndrome = model_of(code, noise, [0.15] * len(p)).sample(1, seed=generator)[0][0]
-        exact = theory.exact_coset_probabilities(code, syndrome, p, noise=noise)
-        logs = [log(chance.numerator) - log(chance.denominator) for chance in exact]
-        np.testing.assert_allclose(logs, log_cosets_by_transfer(model, syndrome), rtol=0, atol=1e-9)
+        syndromes, _ = model_of(code, noise, [0.15] * len(p)).sample(3, seed=generator)
+        exact = [theory.exact_coset_probabilities(code, s, p, noise=noise) for s in syndromes]
+        logs = [[log(x.numerator) - log(x.denominator) for x in chances] for chances in exact]
+        fast = xq.CosetDecoder(model, method="pfaffian").log_coset_probabilities(syndromes, 1)
+        np.testing.assert_allclose(fast, logs, rtol=0, atol=1e-6)
+        summed = log_cosets_by_transfer(model, syndromes[0])
+        np.testing.assert_allclose(summed, logs[0], rtol=0, atol=1e-9)
 
 
 def test_ties_are_exact():
@@ -159,7 +167,7 @@ def test_depolarizing_lemma_on_random_codes(seed):
 
 @pytest.mark.parametrize(
     "code",
-    [xq.toric_code(2), xq.planar_code(2, 3), xq.rotated_code(3), xq.color_code(3, periodic=False)],
+    [xq.toric_code(2), xq.planar_code(2), xq.rotated_code(2, 3), xq.color_code(3, periodic=False)],
     ids=repr,
 )
 def test_depolarizing_corollaries(code):

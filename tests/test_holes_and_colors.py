@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
+from exactqec import color_code, planar_code, planar_code_with_holes
 from exactqec._gf2 import Span, column_masks
-from exactqec.codes._color import color_code
-from exactqec.codes._holes import planar_code_with_holes
-from exactqec.codes._surface import planar_code
 from oracles import masks
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pymatching
 import pytest
 import typer
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 import exactqec as xq
-from exactqec import theory
+from exactqec import draw, theory
 from exactqec.cli._draw import draw_command
-from exactqec.pictures import draw
+from oracles import enumerate_errors
 
 HOLES = xq.planar_code_with_holes(6, 5, smooth_holes=[(1, 1)], rough_holes=[(4, 2)])
 SURFACE_CODES = [
@@ -101,6 +102,16 @@ def test_the_drawn_top_separator_splits_the_lattice(code):
     lattice = nx.from_scipy_sparse_array(code.hz @ code.hz.T)
     lattice.remove_nodes_from([check for check, color in enumerate(colors) if color == top])
     assert nx.number_connected_components(lattice) == np.sum(depths == 2)
+
+
+@pytest.mark.parametrize("code", [xq.rotated_code(3), xq.toric_code(2)], ids=repr)
+def test_the_heat_map_shows_the_enumerated_marginals(code):
+    p = np.linspace(0.05, 0.3, code.num_qubits)
+    errors, syndromes, _, chances = enumerate_errors(code.bit_flip_model(p))
+    chances *= (syndromes == [1, 0, 0, 1]).all(axis=1)
+    discs = draw(code, [1, 0, 0, 1], view="marginals", p=p).axes[0].collections[1]
+    expected = (chances @ errors / chances.sum())[qubits_at(code, discs.get_offsets())]
+    np.testing.assert_allclose(discs.get_facecolor(), colormaps["YlOrRd"](expected**0.5), atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,7 @@ import pymatching
 import pytest
 
 import exactqec as xq
-from exactqec.decoders._restriction import RestrictionDecoder
-from oracles import syndromes_of
+from oracles import log_cosets_by_transfer, syndromes_of
 
 LATTICES = ["4.8.8", "6.6.6"]
 
@@ -31,7 +30,7 @@ def failures(decoder, shots, seed):
 def test_every_correction_has_its_syndrome_flips_and_weight(code, method):
     syndromes = np.vstack([random_syndromes(code, 60, p) for p in (0.03, 0.15, 0.5)])
     for p in 0.1, 0.5, np.random.default_rng(1).uniform(0.01, 0.99, code.num_qubits):
-        decoder = RestrictionDecoder(code, p, method)
+        decoder = xq.RestrictionDecoder(code, p, method)
         errors = decoder.decode_batch_to_errors(syndromes, 1)
         flips, weights = decoder.decode_batch(syndromes, 1, return_weights=True)
         assert np.array_equal(syndromes_of(code.hz, errors), syndromes)
@@ -48,7 +47,7 @@ def test_every_correction_has_its_syndrome_flips_and_weight(code, method):
 def test_light_errors_are_corrected(code, weight):
     qubits = np.array(list(combinations(range(code.num_qubits), weight)))
     errors = np.eye(code.num_qubits, dtype=np.uint8)[qubits].sum(axis=1)
-    predictions = RestrictionDecoder(code, 0.01).decode_batch(syndromes_of(code.hz, errors), 1)
+    predictions = xq.RestrictionDecoder(code, 0.01).decode_batch(syndromes_of(code.hz, errors), 1)
     assert np.array_equal(predictions, syndromes_of(code.lz, errors))
 
 
@@ -56,7 +55,7 @@ def test_light_errors_are_corrected(code, weight):
 def test_the_restrictions_of_a_correction_are_minimum_joins(code):
     p = np.random.default_rng(2).uniform(0.01, 0.3, code.num_qubits)
     syndromes = random_syndromes(code, 100, p)
-    errors = RestrictionDecoder(code, p).decode_batch_to_errors(syndromes, 1)
+    errors = xq.RestrictionDecoder(code, p).decode_batch_to_errors(syndromes, 1)
     faces = code.hz.toarray()
     for color in 1, 2:
         kept = np.isin(code.check_colors, [0, color])
@@ -74,12 +73,26 @@ def test_the_restrictions_of_a_correction_are_minimum_joins(code):
 def test_the_periodic_curves_cross_near_the_published_threshold(lattice, below, above):
     small, large = (
         [
-            failures(RestrictionDecoder(xq.color_code(d, lattice), p), 3000, 3)
+            failures(xq.RestrictionDecoder(xq.color_code(d, lattice), p), 3000, 3)
             for p in (below, above)
         ]
         for d in (8, 24)
     )
     assert large[0] < 0.85 * small[0] and large[1] > 1.1 * small[1]
+
+
+@pytest.mark.parametrize("code", codes(4, 7), ids=repr)
+def test_the_coset_decoder_is_exact_on_small_color_codes(code):
+    model = code.bit_flip_model(np.random.default_rng(7).uniform(0.01, 0.2, code.num_qubits))
+    decoder, syndromes = xq.CosetDecoder(model), random_syndromes(code, 3, 0.2)
+    expected = [log_cosets_by_transfer(model, syndrome) for syndrome in syndromes]
+    assert decoder.method == "sweep"
+    np.testing.assert_allclose(decoder.log_coset_probabilities(syndromes), expected, atol=1e-6)
+
+
+def test_the_coset_decoder_fails_less_often():
+    approximate = xq.RestrictionDecoder(xq.color_code(9, "6.6.6", periodic=False), 0.08)
+    assert failures(xq.CosetDecoder(approximate.model), 3000, 8) < failures(approximate, 3000, 8)
 
 
 @pytest.mark.parametrize("code", codes(7, 8), ids=repr)
@@ -88,7 +101,7 @@ def test_certain_and_likely_qubits(code):
     error = (generator.random((1, code.num_qubits)) < 0.4).astype(np.uint8)
     syndrome = syndromes_of(code.hz, error)
     for doubt in 0.01, 0:
-        decoder = RestrictionDecoder(code, np.abs(error[0] - doubt))
+        decoder = xq.RestrictionDecoder(code, np.abs(error[0] - doubt))
         assert np.array_equal(decoder.decode_batch_to_errors(syndrome), error)
     assert decoder.decode_batch(syndrome, return_weights=True)[1].tolist() == [0]
     with pytest.raises(xq.ImpossibleSyndromeError):
@@ -99,7 +112,7 @@ def test_an_impossible_correction_weighs_infinity():
     code, generator = xq.color_code(8), np.random.default_rng(5)
     erased = generator.random((200, code.num_qubits)) < 0.4
     syndromes = random_syndromes(code, 200, erased / 2)
-    decoder = RestrictionDecoder(code, 0.1)
+    decoder = xq.RestrictionDecoder(code, 0.1)
     errors = decoder.decode_batch_to_errors(syndromes, probabilities=erased / 2)
     _, weights = decoder.decode_batch(syndromes, return_weights=True, probabilities=erased / 2)
     strays = (errors > erased).any(axis=1)
@@ -111,7 +124,7 @@ def test_an_impossible_correction_weighs_infinity():
 def test_the_batch_interface(code):
     p = np.random.default_rng(6).uniform(0.02, 0.2, (40, code.num_qubits))
     syndromes = random_syndromes(code, 40, p)
-    decoder = RestrictionDecoder(code, p[0])
+    decoder = xq.RestrictionDecoder(code, p[0])
     flips = decoder.decode_batch(syndromes, 1)
     packed = np.packbits(syndromes, axis=1, bitorder="little")
     copy = pickle.loads(pickle.dumps(decoder))
@@ -121,7 +134,7 @@ def test_the_batch_interface(code):
     assert decoder.decode_batch(syndromes[:0]).shape == (0, code.lz.shape[0])
     errors = decoder.decode_batch_to_errors(syndromes, probabilities=p)
     for row in range(0, 40, 10):
-        alone = RestrictionDecoder(code, p[row]).decode_batch_to_errors(syndromes[[row]])
+        alone = xq.RestrictionDecoder(code, p[row]).decode_batch_to_errors(syndromes[[row]])
         assert np.array_equal(alone[0], errors[row])
 
 
@@ -132,7 +145,7 @@ def test_an_impossible_shot_is_named(color):
     syndromes[257, np.argmax(code.check_colors == color)] ^= 1
     # A later shot that only the other lattice refuses must not be blamed first.
     syndromes[258, np.argmax(code.check_colors == 1 + color % 2)] ^= 1
-    decoder = RestrictionDecoder(code, 0.1)
+    decoder = xq.RestrictionDecoder(code, 0.1)
     for decode in decoder.decode_batch, decoder.decode_batch_to_errors:
         with pytest.raises(xq.ImpossibleSyndromeError) as caught:
             decode(syndromes)
@@ -151,4 +164,4 @@ def test_an_impossible_shot_is_named(color):
 )
 def test_refusals(arguments, message):
     with pytest.raises(ValueError, match=message):
-        RestrictionDecoder(*arguments)
+        xq.RestrictionDecoder(*arguments)

@@ -46,8 +46,8 @@ class RestrictionDecoder(Decoder):
         >>> import exactqec as xq
         >>> code = xq.color_code(5, lattice="6.6.6", periodic=False)
         >>> syndrome = code.hz[:, 7].toarray().T
-        >>> RestrictionDecoder(code, 0.05).decode_batch_to_errors(syndrome).nonzero()[1].tolist()
-        [7]
+        >>> xq.RestrictionDecoder(code, 0.05).decode_batch_to_errors(syndrome).nonzero()[1]
+        array([7])
     """
 
     _takes_probabilities = True

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-import exactqec
 from exactqec._arrays import Bits, apply_mod2
 from exactqec._errors import UnsupportedModelError
 from exactqec.codes._by_name import NOISES, check_name
 from exactqec.codes._color import ColorCode
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._sector import Sector, require_code
+from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._restriction import RestrictionDecoder
 from exactqec.models._error_model import ErrorModel
@@ -54,7 +54,7 @@ def draw(
 
     Examples:
         >>> import exactqec as xq
-        >>> draw(xq.rotated_code(3), [1, 0, 0, 1]).get_suptitle()
+        >>> xq.draw(xq.rotated_code(3), [1, 0, 0, 1]).get_suptitle()
         'rotated_code(3), bit-flip noise'
     """
     # The views import Matplotlib, which is slow.
@@ -71,7 +71,7 @@ def draw(
     if view == "separators":
         return _separators.draw_separators(figure, title, sectors[0], defects)
     if view == "marginals":
-        chances = exactqec.CosetDecoder(model, method="pfaffian").marginals([defects])[0]
+        chances = CosetDecoder(model, method="pfaffian").marginals([defects])[0]
         return _errors.draw_marginals(figure, title, sectors[0], defects, chances)
     syndromes = np.split(defects, [sectors[0].checks.shape[0]])[: len(sectors)]
     if error is None:
