@@ -14,6 +14,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from exactqec.cli._decode import count_mistakes_command, predict_command
+from exactqec.cli._draw import draw_command
+from exactqec.cli._fit import fit_command
 from exactqec.cli._messages import note
 from exactqec.cli._study import collect_command, plot_command
 
@@ -28,6 +30,8 @@ _app.command("predict")(predict_command)
 _app.command("count_mistakes")(count_mistakes_command)
 _app.command("collect")(collect_command)
 _app.command("plot")(plot_command)
+_app.command("fit")(fit_command)
+_app.command("draw")(draw_command)
 
 
 def _print_version(wanted: bool) -> None:

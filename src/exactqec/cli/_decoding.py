@@ -1,5 +1,6 @@
 """Chooses a decoder by its flags, and runs it over a stream of shots."""
 
+import signal
 import time
 from collections import Counter
 from collections.abc import Callable, Generator
@@ -37,6 +38,8 @@ class Decoding:
         """`coset_flags` tells which of the flags that only the coset decoder answers were given."""
         needs_coset = next((flag for flag, given in coset_flags.items() if given), None)
         self._decoder = _choose(model, name, correlations, needs_coset)
+        # METIS borrows SIGTERM's handler, and returns it unable to interrupt a wait for input.
+        signal.siginterrupt(signal.SIGTERM, True)
         self._model = model
         self._threads = threads
         self._first = 0  # The number of the current chunk's first shot.

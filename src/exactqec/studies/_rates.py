@@ -63,7 +63,7 @@ def effective_shots(stats: "sinter.TaskStats") -> float:
     if not uses_posteriors(stats):
         return float(stats.shots - stats.discards)
     rate, error = failure_rate(stats)
-    # The posteriors themselves are good to about 1e-6 of their size.
+    # Where every shot has the same posterior, as at p = 0.5, the error is zero.
     return max(stats.shots, rate * (1 - rate) / max(error, 1e-6 * rate) ** 2)
 
 

@@ -74,6 +74,8 @@ def parse_table(data: bytes, name: str) -> Table:
     rows, whole_bytes = [], len(data)
     for number, line in enumerate(lines[first:], first + 1):
         try:
+            if not line.strip(" "):
+                raise _IncompleteError("it ends within the spaces that begin a row")
             if row := _parse_row(line, dialect):
                 rows.append((f"line {number} of {name}", row))
         except _LaterFormatError:
