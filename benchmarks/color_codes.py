@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import chromobius
 import numpy as np
 import stim
-from timing import best_times, exponent, print_table
 
 import exactqec as xq
+from timing import best_times, exponent, print_table
 
 P = 0.07
 HEADER = ["d", "n", "shots", "µs", "Chromobius µs", "ratio", "failures", "Chromobius failures"]
@@ -56,7 +56,7 @@ def report(lattice: str, periodic: bool, quick: bool) -> None:
         for size in (8, 16, 32) if quick else (8, 16, 32, 64, 128):
             distance = size if periodic else size + 1
             code = xq.color_code(distance, lattice, periodic)
-            shots, rounds = (2**17 // size**2, 1) if quick else (2**22 // size**2, 3)
+            shots, rounds = (2**17 // size**2, 1) if quick else (2**21 // size**2, 3)
             separator = separator_time(code, shots // 8, rounds)
             rows.append([distance, *compare(code, shots, rounds), separator])
             yield rows[-1]

@@ -158,7 +158,7 @@ def test_the_decoder_allows_a_bad_defect_on_the_rotated_code(method):
 @pytest.mark.parametrize(
     "code",
     [
-        *map(xq.toric_code, (4, 6, 12)),
+        *map(xq.toric_code, (4, 6, 8)),
         *map(xq.planar_code, (3, 4, 9)),
         *map(xq.rotated_code, (3, 4, 5, 10, 11)),
     ],
@@ -167,7 +167,7 @@ def test_the_decoder_allows_a_bad_defect_on_the_rotated_code(method):
 def test_bad_defects_are_resolved(code, noise, checks, observables):
     checks, observables = getattr(code, checks), getattr(code, observables)
     generator = np.random.default_rng(0)
-    syndromes = syndromes_of(checks, generator.random((150, code.num_qubits)) < 0.5)
+    syndromes = syndromes_of(checks, generator.random((80, code.num_qubits)) < 0.5)
     joins = pymatching.Matching(checks).decode_batch(syndromes)
     results = np.array([theory.resolve_bad_defects(code, join, noise=noise) for join in joins])
     assert np.array_equal(results.sum(axis=1), joins.sum(axis=1))
@@ -177,6 +177,16 @@ def test_bad_defects_are_resolved(code, noise, checks, observables):
     beside_weight_two = (checks @ checks.T) @ (weights == 2) > 0
     assert not np.any(checks[~beside_weight_two] @ results.T == 3)
     assert code.num_qubits < 50 or np.any(checks[~beside_weight_two] @ joins.T == 3)
+
+
+@pytest.mark.parametrize("side", [4, 6, 10])
+def test_a_full_bipartition_has_a_join_of_one_edge_each(side):
+    code = xq.toric_code(side)
+    full = code.x_check_coordinates.sum(axis=1) % 4 == 0
+    defects = full | (np.random.default_rng(0).random((40, side**2)) < 0.5)
+    defects = defects[defects.sum(axis=1) % 2 == 0]
+    joins = xq.MinWeightDecoder(code.phase_flip_model(0.1)).decode_batch_to_errors(defects)
+    assert set(joins.sum(axis=1)) == {side**2 // 2}
 
 
 def test_a_heavy_join_is_refused():

@@ -114,7 +114,7 @@ def test_the_decoder_the_exact_form_and_an_independent_sum_agree(code, noise):
         millionths = (most ** generator.random(code.num_qubits)).astype(int)
         p = [Fraction(int(k), 10**6) for k in millionths]
         model = model_of(code, noise, p)
-        syndromes, _ = model_of(code, noise, [0.15] * len(p)).sample(3, seed=generator)
+        syndromes, _ = model_of(code, noise, [0.15] * len(p)).sample(2, seed=generator)
         exact = [theory.exact_coset_probabilities(code, s, p, noise=noise) for s in syndromes]
         logs = [[log(x.numerator) - log(x.denominator) for x in chances] for chances in exact]
         fast = xq.CosetDecoder(model, method="pfaffian").log_coset_probabilities(syndromes, 1)

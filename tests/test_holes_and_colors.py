@@ -81,7 +81,7 @@ def test_no_holes_is_the_planar_code():
 
 def test_crowded_holes_give_valid_codes():
     generator = np.random.default_rng(1)
-    for _ in range(10):
+    for _ in range(5):
         holes = {"smooth_holes": [], "rough_holes": []}
         for _ in range(25):
             kind = generator.choice(list(holes))

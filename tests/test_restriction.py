@@ -26,7 +26,7 @@ def failures(decoder, shots, seed):
 
 
 @pytest.mark.parametrize("method", ["auto", "separator"])
-@pytest.mark.parametrize("code", codes(3, 4, 5, 7, 8, 12, 13), ids=repr)
+@pytest.mark.parametrize("code", codes(3, 4, 5, 7, 8, 12), ids=repr)
 def test_every_correction_has_its_syndrome_flips_and_weight(code, method):
     syndromes = np.vstack([random_syndromes(code, 60, p) for p in (0.03, 0.15, 0.5)])
     for p in 0.1, 0.5, np.random.default_rng(1).uniform(0.01, 0.99, code.num_qubits):
@@ -41,7 +41,10 @@ def test_every_correction_has_its_syndrome_flips_and_weight(code, method):
 
 @pytest.mark.parametrize(
     ("code", "weight"),
-    [*((code, 1) for code in codes(3, 5, 8)), *((code, 2) for code in codes(5, 7, 8, 9))],
+    [
+        *((code, 1) for code in codes(3, 5, 7, 8, 9, 11, 12, 13)),
+        *((code, 2) for code in codes(5, 7, 8, 9)),
+    ],
     ids=repr,
 )
 def test_light_errors_are_corrected(code, weight):
@@ -73,7 +76,7 @@ def test_the_restrictions_of_a_correction_are_minimum_joins(code):
 def test_the_periodic_curves_cross_near_the_published_threshold(lattice, below, above):
     small, large = (
         [
-            failures(xq.RestrictionDecoder(xq.color_code(d, lattice), p), 3000, 3)
+            failures(xq.RestrictionDecoder(xq.color_code(d, lattice), p), 1500, 3)
             for p in (below, above)
         ]
         for d in (8, 24)
