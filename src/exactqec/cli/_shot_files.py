@@ -121,9 +121,10 @@ class ShotReader:
     def _bad_record(self, record: int, problem: str) -> ValueError:
         counts = {"detectors": self._detectors, "observables": self._observables}
         expected = " and ".join(f"{count} {name}" for name, count in counts.items() if count)
+        expected = expected or "no bits, because the model has no detectors"
         return ValueError(
             f"Cannot read shot {self.shots_read + record * self._shots_per_record} (counting from "
-            f"0) of {self.name} as {self.format} data with {expected or 'no bits'}: {problem}. "
+            f"0) of {self.name} as {self.format} data with {expected}: {problem}. "
             "Check that the file is complete, and that the format, the model and "
             "--in_includes_appended_observables fit it."
         )

@@ -1,0 +1,52 @@
+"""The decoders inside sinter."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sinter
+
+import exactqec as xq
+from oracles import enumerate_errors
+
+
+def test_sinter_collect_finds_the_optimal_failure_rate(tmp_path):
+    model = xq.rotated_code(3).bit_flip_model(0.1)
+    model.to_circuit().to_file(tmp_path / "d=3,p=0.1.stim")
+    _, syndromes, cosets, chances = enumerate_errors(model)
+    joint = np.zeros((16, 2))
+    np.add.at(joint, (syndromes @ [1, 2, 4, 8], cosets), chances)
+    optimum = joint.min(axis=1).sum()
+    names = sorted(xq.sinter_decoders())
+    flags = "--circuits d=3,p=0.1.stim --processes 1 --max_shots 20000 --max_errors 20000 --quiet"
+    flags += " --custom_decoders_module_function exactqec:sinter_decoders --metadata_func auto"
+    flags += " --save_resume_filepath stats.csv --decoders"
+    command = [Path(sys.executable).with_name("sinter"), "collect", *flags.split(), *names]
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=120)
+    stats = sinter.read_stats_from_csv_files(tmp_path / "stats.csv")
+    assert sorted(each.decoder for each in stats) == names
+    for each in stats:
+        # Sinter takes no seed, so the margin is six standard deviations.
+        assert each.errors / each.shots == pytest.approx(optimum, abs=0.014)
+
+
+@pytest.mark.parametrize("name", ["coset", "min-weight", "joint-min-weight", "turbo"])
+def test_pickled_decoders_take_empty_and_strided_batches(name):
+    # Nine chains, so that the observables fill more than a byte. Each has one best answer.
+    checks = np.kron(np.eye(9), [[1, 1]])
+    model = xq.ErrorModel.from_check_matrix(checks, [0.2, 0.01] * 9, np.kron(np.eye(9), [[1, 0]]))
+    decoder = pickle.loads(pickle.dumps(xq.sinter_decoders()[f"exactqec-{name}"]))
+    decode = decoder.compile_decoder_for_dem(dem=model.to_dem()).decode_shots_bit_packed
+    packed = np.packbits(model.sample(40, seed=1)[0], axis=1, bitorder="little")
+    strided = np.repeat(packed, 2, axis=1)[::2, ::2]
+    assert np.array_equal(decode(bit_packed_detection_event_data=strided), packed[::2])
+    assert decode(bit_packed_detection_event_data=packed[:0]).shape == (0, 2)
+
+
+def test_the_command_imports_no_slow_library():
+    slow = "{'sinter', 'matplotlib', 'dask', 'networkx', 'scipy.optimize'}"
+    script = f"import sys, exactqec.cli; print(*{slow} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script]).split() == []

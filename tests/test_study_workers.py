@@ -1,0 +1,96 @@
+"""Studies whose workers die, on this machine and behind a Dask scheduler on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from commands import refusal, wait_until
+from exactqec import studies
+from exactqec.studies import _cluster
+from exactqec.studies._task import Task
+from exactqec.studies._work import Work, perform
+from exactqec.studies._workers import Processes
+
+STUDY = {"code": "rotated", "distances": 9, "p": [0.08, 0.1], "decoders": "min-weight", "seed": 1}
+
+
+def counts(stats):
+    return [(each.shots, each.errors, each.custom_counts) for each in stats]
+
+
+def test_a_killed_local_worker_is_replaced_and_refusals_come_back():
+    work = Work(Task("rotated", 9, "bit-flip", 0.1, "min-weight"), 1, "stream1_seed1", 0, 2000)
+    workers = Processes(1)
+    try:
+        future = workers.submit(work)
+        wait_until(lambda: workers._children)
+        workers._children[0].kill()
+        assert future.result(120).errors == perform(work).errors
+        assert len(workers._children) == 2
+        unsupported = Task("rotated", 3, "bit-flip", 0.1, "restriction")
+        with pytest.raises(ValueError, match="colour codes only"):
+            workers.submit(Work(unsupported, 1, "stream1_seed1", 0, 1)).result(120)
+    finally:
+        workers.close()
+
+
+def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with ExitStack() as stack:
+
+        def start(*flags):
+            local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [sys.executable, "-m", "dask", *flags, *local]
+            child = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(child.kill)
+            return child
+
+        contact = tmp_path / "scheduler.json"
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", contact)
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        flags = ["worker", address, "--nthreads=1", "--no-nanny", "--local-directory", tmp_path]
+        victim, _ = start(*flags, "--name=victim"), start(*flags)
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            workers = client.scheduler_info()["workers"]
+            place = next(key for key, worker in workers.items() if worker["name"] == "victim")
+
+            def kill_while_it_works(_, shots):
+                if shots and victim.poll() is None and client.processing()[place]:
+                    victim.kill()
+                    victim.wait()
+
+            study = STUDY | {"max_shots": 30_000, "scheduler": address, "out": tmp_path / "s.csv"}
+            stats = studies.collect(**study, progress=kill_while_it_works)
+        assert victim.returncode == -9
+        assert counts(stats) == counts(studies.collect(**STUDY, max_shots=30_000, workers=1))
+
+        with pytest.raises(ValueError, match="colour codes only"):
+            studies.collect(**study | {"decoders": "restriction"})
+
+        def kill_the_scheduler(_, shots):
+            if shots > 60_100:
+                scheduler.kill()
+
+        with pytest.raises(ConnectionError, match="Lost the Dask scheduler"):
+            studies.collect(**study | {"max_shots": 10**9}, progress=kill_the_scheduler)
+    stored = studies.read_stats(tmp_path / "s.csv")
+    assert sum(each.shots for each in stored) > 60_100
+
+
+def test_an_unreachable_scheduler_is_named(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    flags = ["collect", "--code=toric", "--distances=3", "--p=0.1", "--decoders=coset"]
+    flags += ["--max_shots=10", "--out", tmp_path / "s.csv", "--scheduler"]
+    assert f"Cannot reach a Dask scheduler at {address}" in refusal(*flags, address)
+    assert "only one of the two" in refusal(*flags, address, "--workers=2")
+    assert not list(tmp_path.iterdir())
