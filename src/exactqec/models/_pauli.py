@@ -47,8 +47,10 @@ def _candidates(channel: list[float]) -> Iterator[list[float]]:
     if math.prod(eigenvalues) > 0:
         chances = []
         for i, j, k in _ROTATIONS:
-            factor = math.sqrt(min(1, eigenvalues[j] * eigenvalues[k] / eigenvalues[i]))
-            variance = max(0, (identity * exact[i] - exact[j] * exact[k]) / eigenvalues[i])
+            factor = math.sqrt(min(Fraction(1), eigenvalues[j] * eigenvalues[k] / eigenvalues[i]))
+            variance = max(
+                Fraction(0), (identity * exact[i] - exact[j] * exact[k]) / eigenvalues[i]
+            )
             smaller = 2 * float(variance) / (1 + factor)
             chances.append(1 - smaller if eigenvalues[j] < 0 and eigenvalues[k] < 0 else smaller)
         yield chances
