@@ -57,8 +57,8 @@ def sampling(shots: int) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1, help="multiplies every number of shots")
-    parser.add_argument("--rounds", type=int, default=2, help="of the workers' comparison")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the commands' shots")
+    parser.add_argument("--rounds", type=int, default=1, help="of the workers' comparison")
     options = parser.parse_args()
     unit = max(1, round(10_000 * options.scale))
     print("The rotated code at d = 25, with bit flips at p = 0.1.")
@@ -71,12 +71,12 @@ def main() -> None:
     print_table(
         "Shots a second of the whole command, start-up included",
         ["decoder", "shots", "one worker", "two workers", "ratio"],
-        workers(60 * unit, options.rounds),
+        workers(100 * unit, options.rounds),
     )
     print_table(
         "Sampling's share of a worker's time",
         ["decoder", "sampling, µs a shot", "all work, µs a shot", "share"],
-        sampling(unit),
+        sampling(10_000),
     )
 
 

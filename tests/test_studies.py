@@ -182,6 +182,7 @@ def test_the_command_takes_ranges_and_sinter_reads_its_file(tmp_path):
         ("--p 0.2:0.1:0.01", "START:STOP:STEP"),
         ("--p 0:1:1e-12", "more than"),
         ("--max_shots 0", "at least 1"),
+        ("--workers 1000000", "too many"),
         ("--max_errors -1", "at least 1"),
         ("--metadata d=3", "sets the metadata key"),
         ("--metadata note", "KEY=TEXT"),

@@ -27,7 +27,6 @@ def test_a_killed_local_worker_is_replaced_and_refusals_come_back():
     workers = Processes(1)
     try:
         future = workers.submit(work)
-        wait_until(lambda: workers._children)
         workers._children[0].kill()
         assert future.result(120).errors == perform(work).errors
         assert len(workers._children) == 2

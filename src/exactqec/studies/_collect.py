@@ -17,6 +17,8 @@ from exactqec.studies._workers import Processes, ThisThread, Workers
 if TYPE_CHECKING:
     import sinter
 
+_MAX_WORKERS_PER_CORE = 16
+
 
 def collect(
     *,
@@ -72,6 +74,11 @@ def collect(
     seed = fresh_seed() if seed is None else as_integer(seed, "seed", minimum=0)
     if workers is not None:
         workers = as_integer(workers, "workers", minimum=1)
+        if workers > _MAX_WORKERS_PER_CORE * thread_count(None):
+            raise ValueError(
+                f"{workers} workers are too many for the {thread_count(None)} cores here. "
+                "More than one for each core gains nothing."
+            )
         if scheduler is not None:
             raise ValueError("A scheduler brings its own workers. Give only one of the two.")
     tasks = task_grid(code, distances, noise, p, decoders, metadata)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_PANELS = 36
-_MARKERS = "osD^vP<X>"
+_MARKERS = "osD^P<X>"
 # An axis is logarithmic if its values span more than this ratio.
 _LINEAR_RATIO = 30
 
@@ -71,21 +71,16 @@ def _draw_curves(axes: "Axes", family: Family, logarithmic: bool) -> None:
     colors = colormaps["viridis"](np.linspace(0.8, 0, len(family.curves)))
     for index, (curve, color) in enumerate(zip(family.curves, colors, strict=True)):
         low, high = confidence_band(curve.rates, curve.shots)
-        # On a logarithmic axis a point with no failures has only its band, which is open below.
-        rates = np.where(curve.rates > 0, curve.rates, np.nan) if logarithmic else curve.rates
+        # A logarithmic axis has no zero, so a point with no failures shows as its upper limit.
+        shown = (curve.rates > 0) | (not logarithmic)
+        p, name = curve.p[shown], f"d = {curve.distance:g}"
         marker = _MARKERS[index % len(_MARKERS)]
-        axes.plot(
-            curve.p,
-            rates,
-            marker=marker,
-            ms=4,
-            lw=1.2,
-            color=color,
-            label=f"d = {curve.distance:g}",
-        )
-        axes.fill_between(curve.p, low, high, color=color, alpha=0.25, linewidth=0)
-        if len(curve.p) == 1:
-            axes.vlines(curve.p, low, high, color=color, alpha=0.4, linewidth=4)
+        axes.plot(p, curve.rates[shown], marker=marker, ms=4, lw=1.2, color=color, label=name)
+        axes.fill_between(p, low[shown], high[shown], color=color, alpha=0.25, linewidth=0)
+        if len(p) == 1:
+            axes.vlines(p, low[shown], high[shown], color=color, alpha=0.4, linewidth=4)
+        if not shown.all():
+            axes.plot(curve.p[~shown], high[~shown], "v", color=color, fillstyle="none")
     # Metadata is the user's text, in which a dollar sign is no formula.
     title = textwrap.fill(label(family.decoder, family.metadata), 50, max_lines=3)
     axes.set_title(title, fontsize=11, parse_math=False, usetex=False)

@@ -53,7 +53,7 @@ class ThisThread(Workers):
 
 
 class Processes(Workers):
-    """Up to `count` children, started when they are needed."""
+    """`count` children, which all start at once so that their imports overlap."""
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -61,7 +61,10 @@ class Processes(Workers):
         self._lock = threading.Lock()
         self._closed = False
         self._children: list[subprocess.Popen[bytes]] = []
-        self._idle: dict[subprocess.Popen[bytes], Task] = {}  # With the decoder that each holds.
+        # Each with the task whose decoder it holds.
+        self._idle: dict[subprocess.Popen[bytes], Task | None] = {
+            self._start_child(): None for _ in range(count)
+        }
 
     def capacity(self) -> int:
         return self._count
@@ -108,15 +111,18 @@ class Processes(Workers):
                 child = max(self._idle, key=lambda each: self._idle[each] == task)
                 del self._idle[child]
                 return child
-            child = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                process_group=0,  # Ctrl-C is for the parent to handle.
-            )
-            self._children.append(child)
-            return child
+            return self._start_child()
+
+    def _start_child(self) -> "subprocess.Popen[bytes]":
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            process_group=0,  # Ctrl-C is for the parent to handle.
+        )
+        self._children.append(child)
+        return child
 
 
 def serve() -> None:
