@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.optimize
 import stim
-from commands import refusal, run
 
 import exactqec as xq
+from commands import refusal, run
 from oracles import DATA, enumerate_errors, needs_data
 
 LADDER = """

@@ -7,6 +7,10 @@ import threading
 import numpy as np
 import pymatching
 import pytest
+
+import exactqec as xq
+from exactqec import JointMinWeightDecoder
+from oracles import syndromes_of
 from sweep_oracles import (
     all_errors,
     log_chances,
@@ -15,10 +19,6 @@ from sweep_oracles import (
     random_model,
     random_pauli_model,
 )
-
-import exactqec as xq
-from exactqec import JointMinWeightDecoder
-from oracles import syndromes_of
 
 both_methods = pytest.mark.parametrize("method", ["sweep", "integer-program"])
 

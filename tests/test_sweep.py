@@ -7,6 +7,13 @@ import pytest
 import scipy.sparse
 import scipy.special
 import stim
+
+import exactqec as xq
+from exactqec._native import sweep
+from exactqec.decoders._shots import Shots
+from exactqec.decoders._sweep import SweepCosets
+from exactqec.graphs import _sweep_plan
+from oracles import DATA, log_cosets_by_transfer, needs_data, syndromes_of
 from sweep_oracles import (
     all_errors,
     enumerated_log_cosets,
@@ -16,13 +23,6 @@ from sweep_oracles import (
     random_model,
     random_pauli_model,
 )
-
-import exactqec as xq
-from exactqec._native import sweep
-from exactqec.decoders._shots import Shots
-from exactqec.decoders._sweep import SweepCosets
-from exactqec.graphs import _sweep_plan
-from oracles import DATA, log_cosets_by_transfer, needs_data, syndromes_of
 
 
 @pytest.fixture(params=sweep.instruction_sets())

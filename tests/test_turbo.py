@@ -5,12 +5,12 @@ import pickle
 import numpy as np
 import pytest
 import stim
-from sweep_oracles import noisy_circuit
 
 import exactqec as xq
 from exactqec.decoders._turbo_channels import PartsChannel, PauliChannel, extrinsic_evidence
 from exactqec.decoders._turbo_sectors import find_sectors
 from oracles import enumerate_errors, syndromes_of
+from sweep_oracles import noisy_circuit
 
 
 def from_text(text):
