@@ -1,6 +1,6 @@
 """Depolarizing noise on the rotated code: the turbo decoder's failures and time, beside its peers.
 
-OMP_NUM_THREADS=1 python benchmarks/depolarizing.py [failures] [speed] [--scale FRACTION]
+OMP_NUM_THREADS=1 python benchmarks/depolarizing.py [failures] [bias] [speed] [--scale FRACTION]
 """
 
 import argparse
@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 import pymatching
 from scipy.stats import binomtest
-from timing import best_times, print_table
 
 import exactqec as xq
+from timing import best_times, print_table
 
 # The decoder's constants were chosen on seeds below 100.
 SEED = 2601
 # Distance, p, shots, and whether the exact decoder is affordable.
-CASES = [(11, 0.12, 100_000, True), (11, 0.17, 30_000, True), (17, 0.12, 30_000, False)]
+CASES = [(11, 0.12, 30_000, True), (11, 0.17, 10_000, True), (17, 0.12, 20_000, False)]
 
 
 def failure_rows(distance: int, p: float, shots: int, with_exact: bool) -> Iterator[list[object]]:
@@ -57,6 +57,15 @@ def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{a / b:.3f} ({a / b / spread:.3f} to {a / b * spread:.3f})"
 
 
+def bias_rows(shots: int) -> Iterator[list[object]]:
+    for channel in [(0.001, 0.001, 0.1), (0.07, 0, 0.07), (0.02, 0.11, 0.02), (0.001, 0.15, 0.001)]:
+        model = xq.rotated_code(7).pauli_model(*channel)
+        syndromes, flips = model.sample(shots, seed=SEED)
+        kinds = [xq.CosetDecoder, xq.TurboDecoder, xq.MinWeightDecoder]
+        failed = [(kind(model).decode_batch(syndromes) != flips).any(axis=1) for kind in kinds]
+        yield [*channel, *(f"{each.sum():,}" for each in failed)]
+
+
 def speed_rows(scale: float) -> Iterator[list[object]]:
     from qecsim import paulitools
     from qecsim.models import rotatedplanar
@@ -91,12 +100,12 @@ def speed_rows(scale: float) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="failures, speed, or by default both")
+    parser.add_argument("parts", nargs="*", help="by default, all of them")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the shot counts")
     options = parser.parse_args()
-    parts = set(options.parts or ["failures", "speed"])
-    if parts - {"failures", "speed"}:
-        parser.error("the parts are failures and speed")
+    parts = set(options.parts or ["failures", "bias", "speed"])
+    if parts - {"failures", "bias", "speed"}:
+        parser.error("the parts are failures, bias and speed")
     for distance, p, shots, with_exact in CASES if "failures" in parts else []:
         shots = max(1, int(shots * options.scale))
         print_table(
@@ -104,6 +113,10 @@ def main() -> None:
             ["decoder", "failures", "rate (95% interval)", "turbo / this (95% interval)"],
             failure_rows(distance, p, shots, with_exact),
         )
+    if "bias" in parts:
+        shots = max(1, int(10_000 * options.scale))
+        header = ["px", "py", "pz", "exact cosets", "turbo", "minimum weight"]
+        print_table(f"Failures in {shots:,} shots, d=7", header, bias_rows(shots))
     if "speed" in parts:
         print_table(
             "d=25, p=0.15, one thread",

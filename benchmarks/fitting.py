@@ -13,9 +13,9 @@ import numpy as np
 import stim
 from scipy.special import logsumexp
 from scipy.stats import binomtest
-from timing import print_table
 
 import exactqec as xq
+from timing import print_table
 
 
 def log_likelihoods(model: xq.ErrorModel, shots: np.ndarray) -> np.ndarray:

@@ -26,7 +26,8 @@ class TurboDecoder(Decoder):
 
     One sector computes the exact posterior of each of its edges. What its syndrome added to the
     prior passes through the noise and becomes the other sector's prior, and so on in turn until
-    the priors settle. Each sector then picks its most likely coset.
+    the priors settle. Each sector then picks its most likely coset. It is within a few percent of
+    the optimal failure rate under depolarizing noise, and further off where Y errors dominate.
 
     It takes a surface code's Pauli model, or a Stim model whose `^` parts form two sectors that the
     Pfaffian method accepts. The weight that `return_weights` gives is -ln of the product of the two
