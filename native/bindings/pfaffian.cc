@@ -42,10 +42,10 @@ FrontPlan front_plan_of(nb::handle source) {
     largest = std::max(largest, size);
   }
   std::mt19937 random;
-  plan.noise.resize(2 * kNoisePeriod + 2 * largest);
-  for (double& amount : plan.noise) {
-    const uint32_t bits = static_cast<uint32_t>(random());
-    amount = (0.5 + bits * 0x1p-32) * (bits % 2 ? -1 : 1);
+  plan.jitter.resize(kJitterPeriod + 2 * largest);
+  for (float& factor : plan.jitter) {
+    const int draw = static_cast<int>(random() % 6);
+    factor = 1 + 0x1p-23f * static_cast<float>(draw < 3 ? draw - 3 : draw - 2);
   }
   return plan;
 }
@@ -78,7 +78,7 @@ class CosetSums {
                           data_of(weights, by_edge),
                           data_of(odds, by_edge),
                           threads,
-                          data_of(rungs, count),
+                          reinterpret_cast<Rung*>(data_of(rungs, count)),
                           data_of(cosets, count),
                           data_of(logs, count * plan_.num_cosets),
                           data_of(marginals, by_edge)};

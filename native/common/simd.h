@@ -5,14 +5,16 @@
 #pragma once
 
 #include <cstdint>
-#include <utility>
 
 #if defined(__FMA__)
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #define EXACTQEC_INLINE inline __attribute__((always_inline))
 #define EXACTQEC_INLINE_LAMBDA __attribute__((always_inline))
+#define EXACTQEC_UNROLL _Pragma("GCC unroll 16")
 
 namespace exactqec::EXACTQEC_ISA {
 
@@ -34,56 +36,43 @@ using Doubles = typename VectorTypes<Lanes>::Doubles;
 template <int Lanes>
 using Integers = typename VectorTypes<Lanes>::Integers;
 
-#if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+#if defined(__FMA__) || defined(__aarch64__)
 inline constexpr bool kHasFusedMultiplyAdd = true;
 #else
 inline constexpr bool kHasFusedMultiplyAdd = false;
 #endif
 
-// a * b + c, rounded once where the instruction set allows it.
+// a * b + c for a vector of floats or doubles, rounded once where the instruction set allows it.
 template <class Vector>
 EXACTQEC_INLINE Vector multiply_add(Vector a, Vector b, Vector c) {
+  [[maybe_unused]] constexpr bool kIsDouble = sizeof(a[0]) == 8;
 #if defined(__FMA__)
-  if constexpr (sizeof(Vector) == 64) {
+  if constexpr (sizeof(Vector) == 64 && kIsDouble) {
     return _mm512_fmadd_pd(a, b, c);
-  } else if constexpr (sizeof(Vector) == 32) {
+  } else if constexpr (sizeof(Vector) == 64) {
+    return _mm512_fmadd_ps(a, b, c);
+  } else if constexpr (sizeof(Vector) == 32 && kIsDouble) {
     return _mm256_fmadd_pd(a, b, c);
-  } else {
+  } else if constexpr (sizeof(Vector) == 32) {
+    return _mm256_fmadd_ps(a, b, c);
+  } else if constexpr (sizeof(Vector) == 16 && kIsDouble) {
     return _mm_fmadd_pd(a, b, c);
+  } else if constexpr (sizeof(Vector) == 16) {
+    return _mm_fmadd_ps(a, b, c);
+  } else {
+    return Vector{__builtin_fma(a[0], b[0], c[0])};
   }
-#elif defined(__ARM_FEATURE_FMA)
-  return Vector{__builtin_fma(a[0], b[0], c[0]), __builtin_fma(a[1], b[1], c[1])};
+#elif defined(__aarch64__)
+  if constexpr (sizeof(Vector) == 16 && kIsDouble) {
+    return (Vector)vfmaq_f64((float64x2_t)c, (float64x2_t)a, (float64x2_t)b);
+  } else if constexpr (sizeof(Vector) == 16) {
+    return (Vector)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b);
+  } else {
+    return Vector{__builtin_fma(a[0], b[0], c[0])};
+  }
 #else
   return a * b + c;
 #endif
-}
-
-// c - a * b, rounded like multiply_add.
-template <class Vector>
-EXACTQEC_INLINE Vector multiply_subtract(Vector a, Vector b, Vector c) {
-  return multiply_add(-a, b, c);
-}
-
-// `value` in the odd lanes, and zero in the even ones.
-template <int Lanes>
-EXACTQEC_INLINE Doubles<Lanes> odd_lanes(double value) {
-  if constexpr (Lanes == 8) {
-    return Doubles<Lanes>{0, value, 0, value, 0, value, 0, value};
-  } else if constexpr (Lanes == 4) {
-    return Doubles<Lanes>{0, value, 0, value};
-  } else {
-    return Doubles<Lanes>{0, value};
-  }
-}
-
-// Calls body(row, column) for each pair in turn, with no loop left in the compiled code.
-template <int Rows, int Columns, class Body>
-EXACTQEC_INLINE void unrolled(Body&& body) {
-  if constexpr (Rows * Columns > 0) {
-    [&]<int... I>(std::integer_sequence<int, I...>) EXACTQEC_INLINE_LAMBDA {
-      (body(I / Columns, I % Columns), ...);
-    }(std::make_integer_sequence<int, Rows * Columns>());
-  }
 }
 
 }  // namespace exactqec::EXACTQEC_ISA

@@ -11,22 +11,41 @@ constexpr Reached kEmptyBall = {0, -1, -1};
 }  // namespace
 
 DefectSolver::DefectSolver(const Graph& graph, ShortestPaths& paths)
-    : graph_(graph), paths_(paths), defect_at_(graph.neighbors.size(), -1), search_(*this, state_) {
+    : graph_(graph),
+      paths_(paths),
+      defect_at_(graph.neighbors.size(), -1),
+      unexplored_at_(graph.neighbors.size(), kInfinity),
+      search_(*this, state_) {
   const double size = graph.num_edges() + graph.neighbors.size();
   most_steps_ = static_cast<int64_t>(16 * size * std::sqrt(size)) + 10000;
   most_memory_ = static_cast<int64_t>(std::min(128 * size + 10000, 1e9));
+}
+
+// Valid until the next call.
+template <class Predicate>
+std::span<const int> DefectSolver::defects_where(Predicate&& predicate) {
+  size_t size = 0;
+  for (int d = 0; d < count_; ++d) {
+    chosen_[size] = d;
+    size += predicate(d);
+  }
+  return {chosen_.data(), size};
 }
 
 bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
                          const Ragged<Reached>* balls, bool greedy, std::vector<int>& join) {
   metric_ = &metric;
   count_ = static_cast<int>(defects.size());
-  if (defects_.size() < defects.size()) defects_.resize(count_);
+  if (defects_.size() < defects.size()) {
+    defects_.resize(count_);
+    chosen_.resize(count_);
+  }
   for (int d = 0; d < count_; ++d) {
     const int vertex = defects[d];
     const Reached* ball = balls ? (*balls)[vertex].data() : &kEmptyBall;
     defects_[d] = {ball, 0, metric.to_boundary[vertex].distance, 0, vertex, -1, 0};
     defect_at_[vertex] = d;
+    unexplored_at_[vertex] = 0;
   }
   if (kept_memory_ > most_memory_) {
     own_balls_.clear();
@@ -38,54 +57,74 @@ bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
   state_.reset(count_ + 1, /*closed=*/false);
   state_.tops[count_].is_closed = true;
 
-  for (int d = 0; d < count_ && !is_exhausted(); ++d) find_more_edges(d);
+  for (int d = 0; d < count_ && !is_exhausted(); ++d) look_further(d);
+  add_found_edges();
   if (!is_exhausted()) match_nearest_pairs();
-  for (int d = 0; d < count_ && !is_exhausted(); ++d) {
-    if (state_.tops[state_.top_of(d)].mate.to >= 0) continue;
+  for (const int d : defects_where([&](int d) { return state_.tops[d].mate.to < 0; })) {
+    if (is_exhausted() || state_.tops[state_.top_of(d)].mate.to >= 0) continue;
     if (greedy) {
       match_to_nearest_exposed(d);
     } else if (!search_.run(d)) {
       steps_left_ = -1;
     }
   }
-  for (const int vertex : defects) defect_at_[vertex] = -1;
+  for (const int vertex : defects) {
+    defect_at_[vertex] = -1;
+    unexplored_at_[vertex] = kInfinity;
+  }
   if (is_exhausted()) return false;
 
   state_.expand_all(count_, [](int) {});
-  for (int d = 0; d < count_; ++d) {
-    if (d < state_.tops[d].mate.to) append_path(state_.tops[d].mate, join);
+  for (const int d : defects_where([&](int d) { return d < state_.tops[d].mate.to; })) {
+    append_path(state_.tops[d].mate, join);
   }
   return true;
 }
 
 // Doubles the explored part of the ball, and goes on to the next step in distance.
-void DefectSolver::find_more_edges(int defect) {
+inline void DefectSolver::look_further(int defect) {
   Defect& self = defects_[defect];
   if (self.ball[self.explored].vertex < 0) enlarge_ball(defect);
+  if (found_.size() < num_found_ + count_) found_.resize(2 * (num_found_ + count_));
   const Reached* ball = self.ball;
+  const Weight* unexplored_at = unexplored_at_.data();
   const int goal = std::max(kFirstLook, 2 * self.explored);
+  Found* found = found_.data() + num_found_;
   int place = self.explored;
   for (; ball[place].vertex >= 0; ++place) {
     const Weight distance = ball[place].distance;
     if (place >= goal && distance != ball[place - 1].distance) break;
-    const int other = defect_at_[ball[place].vertex];
-    if (other < 0 || distance < defects_[other].unexplored) continue;
-    if (num_arcs_ == static_cast<int>(arcs_.size())) {
-      arcs_.resize(2 * num_arcs_ + 64);
-      place_in_ball_.resize(arcs_.size() / 2);
-    }
-    place_in_ball_[num_arcs_ / 2] = place;
-    arcs_[num_arcs_] = {distance, other, self.first_arc};
-    self.first_arc = num_arcs_++;
-    arcs_[num_arcs_] = {distance, defect, defects_[other].first_arc};
-    defects_[other].first_arc = num_arcs_++;
-    ++self.degree;
-    ++defects_[other].degree;
+    *found = {defect, place};
+    found += distance >= unexplored_at[ball[place].vertex];
   }
+  num_found_ = found - found_.data();
   steps_left_ -= place - self.explored + 1;
-  if (num_arcs_ + ball_memory_ > most_memory_) steps_left_ = -1;
+  if (static_cast<int64_t>(2 * num_found_) + num_arcs_ + ball_memory_ > most_memory_)
+    steps_left_ = -1;
   self.explored = place;
-  self.unexplored = ball[place].distance;
+  self.unexplored = unexplored_at_[self.vertex] = ball[place].distance;
+}
+
+void DefectSolver::add_found_edges() {
+  for (size_t i = 0; i < num_found_; ++i) add_edge(found_[i]);
+  num_found_ = 0;
+}
+
+inline void DefectSolver::add_edge(Found found) {
+  if (num_arcs_ == static_cast<int>(arcs_.size())) {
+    arcs_.resize(2 * num_arcs_ + 64);
+    place_in_ball_.resize(arcs_.size() / 2);
+  }
+  Defect& self = defects_[found.defect];
+  const Reached& reached = self.ball[found.place];
+  const int other = defect_at_[reached.vertex];
+  place_in_ball_[num_arcs_ / 2] = found.place;
+  arcs_[num_arcs_] = {reached.distance, other, self.first_arc};
+  self.first_arc = num_arcs_++;
+  arcs_[num_arcs_] = {reached.distance, found.defect, defects_[other].first_arc};
+  defects_[other].first_arc = num_arcs_++;
+  ++self.degree;
+  ++defects_[other].degree;
 }
 
 void DefectSolver::enlarge_ball(int defect) {
@@ -105,14 +144,26 @@ void DefectSolver::enlarge_ball(int defect) {
 // Gives each defect half the distance to its nearest one, then whatever slack is left, and matches
 // along the edges that this makes tight.
 void DefectSolver::match_nearest_pairs() {
-  for (int d = 0; d < count_; ++d) {
-    Weight radius = std::min(horizon(d), defects_[d].to_boundary);
-    for (int arc = defects_[d].first_arc; arc >= 0; arc = arcs_[arc].next) {
-      radius = std::min(radius, arcs_[arc].weight / 2);
-    }
-    state_.vertices[d].radius = radius;
+  auto& vertices = state_.vertices;
+  for (int d = 0; d < count_; ++d)
+    vertices[d].radius = std::min(horizon(d), defects_[d].to_boundary);
+  for (int arc = 0; arc < num_arcs_; ++arc) {
+    Weight& radius = vertices[arcs_[arc].to].radius;
+    radius = std::min(radius, arcs_[arc].weight / 2);
   }
-  for (int d = 0; d < count_; ++d) {
+  // A defect with only one edge has no better use for it.
+  int num_ends = 0;
+  for (int arc = 0; arc < num_arcs_ && num_ends < count_; arc += 2) {
+    const int a = arcs_[arc].to, b = arcs_[arc + 1].to;
+    const bool is_tight = vertices[a].radius + vertices[b].radius == arcs_[arc].weight;
+    chosen_[num_ends] = arc;
+    num_ends += is_tight & (std::min(defects_[a].degree, defects_[b].degree) == 1);
+  }
+  for (const int arc : std::span(chosen_.data(), num_ends)) {
+    const Link link = {arcs_[arc + 1].to, arcs_[arc].to, arc / 2};
+    if (!(state_.tops[link.from].is_paired | state_.tops[link.to].is_paired)) state_.match(link);
+  }
+  for (const int d : defects_where([&](int d) { return state_.tops[d].mate.to < 0; })) {
     if (state_.tops[d].mate.to >= 0) continue;
     Weight radius = horizon(d);
     Link best;
@@ -132,21 +183,26 @@ void DefectSolver::match_nearest_pairs() {
 }
 
 void DefectSolver::match_to_nearest_exposed(int defect) {
-  Link best;
-  Weight shortest = kInfinity;
-  const auto offer = [&](int other, Weight weight, int id) {
-    if (weight >= shortest || state_.tops[state_.top_of(other)].is_paired) return;
-    if (state_.tops[state_.top_of(other)].mate.to >= 0) return;
-    shortest = weight;
-    best = {defect, other, id};
-  };
-  for_each_arc(defect, offer);
-  while (defects_[defect].unexplored < shortest && !is_exhausted()) explore(defect, offer);
-  if (best.to >= 0) {
-    state_.match(best);
-  } else {
-    steps_left_ = -1;
+  Defect& self = defects_[defect];
+  int place = 0;
+  for (; self.ball[place].distance < self.to_boundary; ++place) {
+    if (self.ball[place].vertex < 0) {
+      self.explored = place--;
+      enlarge_ball(defect);
+      if (is_exhausted() || ball_memory_ > most_memory_) break;
+      continue;
+    }
+    const int other = defect_at_[self.ball[place].vertex];
+    if ((other >= 0) & (state_.tops[other < 0 ? defect : other].mate.to < 0)) {
+      add_edge({defect, place});
+      state_.match({defect, other, num_arcs_ / 2 - 1});
+      steps_left_ -= place;
+      return;
+    }
   }
+  steps_left_ -= place;
+  if (self.to_boundary == kInfinity) steps_left_ = -1;
+  state_.match({defect, count_, kToBoundary});
 }
 
 void DefectSolver::append_path(Link link, std::vector<int>& join) const {

@@ -3,9 +3,12 @@
 // Two defects are joined by an edge as long as the shortest path between them, but a defect looks
 // for others only out to twice its radius. An edge that neither end has found is longer than their
 // two radii together, so the duals are feasible for the complete graph: they prove the result.
+//
+// Mispredicted branches are most of the cost, so the first passes filter lists without branching.
 #pragma once
 
 #include <algorithm>
+#include <span>
 #include <vector>
 
 #include "matching/blossoms.h"
@@ -43,7 +46,8 @@ class DefectSolver {
   template <class Visit>
   void explore(int defect, Visit&& visit) {
     const int first = num_arcs_;
-    find_more_edges(defect);
+    look_further(defect);
+    add_found_edges();
     for (int arc = first; arc < num_arcs_; arc += 2) {
       visit(arcs_[arc].to, arcs_[arc].weight, arc / 2);
     }
@@ -69,7 +73,17 @@ class DefectSolver {
     int next;
   };
 
-  void find_more_edges(int defect);
+  // Another defect, at that place in this one's ball.
+  struct Found {
+    int defect;
+    int place;
+  };
+
+  void look_further(int defect);
+  void add_found_edges();
+  void add_edge(Found found);
+  template <class Predicate>
+  std::span<const int> defects_where(Predicate&& predicate);
   void enlarge_ball(int defect);
   void match_nearest_pairs();
   void match_to_nearest_exposed(int defect);
@@ -81,6 +95,11 @@ class DefectSolver {
   int count_ = 0;  // The number of defects, and the closed vertex that stands for the boundary.
   std::vector<Defect> defects_;
   std::vector<int> defect_at_;  // [vertices]; -1 between calls
+  // [vertices]: a defect's `unexplored`. It is above any distance elsewhere, and between calls.
+  std::vector<Weight> unexplored_at_;
+  std::vector<Found> found_;
+  size_t num_found_ = 0;
+  std::vector<int> chosen_;  // [defects]
   std::vector<Arc> arcs_;
   int num_arcs_ = 0;
   std::vector<int> place_in_ball_;               // [edges]

@@ -33,29 +33,28 @@ void differentiate_front(const Front& front, const Workspace<Number>& work, cons
   for (ptrdiff_t a = stride - 2; a >= 0; a -= 2) {
     const Number* column = panel + a;
     const Number inverse = column[a * stride];
-    const double* noise = work.noise(front.first_source + a * size + kNoisePeriod / 2);
     Number by_pivot = zero;
     const auto finish_rows = [&]<int Rows>(ptrdiff_t x) EXACTQEC_INLINE_LAMBDA {
       Number by_u[Rows], by_v[Rows];
       for (int r = 0; r < Rows; ++r) by_u[r] = by_v[r] = zero;
       for (ptrdiff_t y = a + 2; y < size; ++y) {
-        unrolled<Rows, 1>([&](int r, int) EXACTQEC_INLINE_LAMBDA {
+        EXACTQEC_UNROLL for (int r = 0; r < Rows; ++r) {
           const Number& entry = square[(x + r) * size + y];
           by_u[r] = Number::subtract_product(by_u[r], entry, column[y * stride + 1]);
           by_v[r] = Number::add_product(by_v[r], entry, column[y * stride]);
-        });
+        }
       }
-      unrolled<Rows, 1>([&](int r, int) EXACTQEC_INLINE_LAMBDA {
+      EXACTQEC_UNROLL for (int r = 0; r < Rows; ++r) {
         by_pivot = Number::subtract_product(by_pivot, by_u[r], column[(x + r) * stride]);
-        record(a, x + r, by_u[r].shaken(noise[2 * (x + r)]).scaled(inverse));
-        record(a + 1, x + r, by_v[r].shaken(noise[2 * (x + r) + 1]));
-      });
+        record(a, x + r, by_u[r].scaled(inverse));
+        record(a + 1, x + r, by_v[r]);
+      }
     };
     constexpr int kRows = Number::kIsFast ? 4 : 1;
     ptrdiff_t x = a + 2;
     for (; x + kRows <= size; x += kRows) finish_rows.template operator()<kRows>(x);
     for (; x < size; ++x) finish_rows.template operator()<1>(x);
-    record(a, a + 1, (weight + by_pivot.shaken(noise[0])).scaled(inverse));
+    record(a, a + 1, (weight + by_pivot).scaled(inverse));
   }
 }
 

@@ -6,11 +6,9 @@
 namespace exactqec {
 namespace {
 
-// The promise is 1e-6, and the shadow's noise is 10^4 times the rounding. So a result that breaks
-// the promise passes only if its shadow happens to move 10^5 times less than it should.
-constexpr double kTolerance = 1e-7;
-// A decision needs only a gap that is far larger than what the shadow moved.
-constexpr double kPartOfGap = 1e-3;
+constexpr double kTolerance = 5e-8;
+// A decision also stands if the shadow moved only this part of its margin.
+constexpr double kPartOfGap = 0.02;
 
 }  // namespace
 

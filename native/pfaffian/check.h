@@ -1,4 +1,4 @@
-// Decides whether a result is accurate enough, by comparing it with its noisy shadow.
+// Decides whether a result is accurate enough, by comparing it with its shadow.
 #pragma once
 
 #include <span>
@@ -18,6 +18,9 @@ inline constexpr double kTie = 1e-7;
 
 int likeliest_coset(std::span<const double> logs);
 
+// A result passes only if its shadow, which is thousands of times less accurate, would itself keep
+// the promise. A looser test is unsafe: the harm that rounding does can level off as it grows.
+//
 // Both are logarithms by coset. Those that `is_possible` rules out are -infinity in both.
 bool cosets_agree(Goal goal, std::span<const double> logs, std::span<const double> shadow,
                   std::span<const char> is_possible);

@@ -24,18 +24,19 @@ struct Workspace {
   const FrontPlan& plan;
   Number* slots;
   Number* panels;
-  bool keeps_panels;   // If not, each front may overwrite the start of `panels`.
-  double least_pivot;  // Without twists, a pivot is a sum over a part of itself: at least 1.
+  bool keeps_panels;  // If not, each front may overwrite the start of `panels`.
   typename Number::Product product = {};
 
   Number* panel(const Front& front) const {
     return panels + (keeps_panels ? front.first_panel : 0);
   }
-  const double* noise(size_t position) const { return &plan.noise[position % kNoisePeriod]; }
+  const float* jitter(const Front& front, unsigned fuse) const {
+    return &plan.jitter[37 * (front.first_fuse + fuse) % kJitterPeriod];
+  }
 
   EXACTQEC_INLINE Number inverse_pivot(const Front& front, int fuse, Number entry) {
     const Number pivot = slots[plan.pivot_constants[front.first_fuse + fuse]] + entry;
-    product.multiply(pivot, least_pivot);
+    product.multiply(pivot);
     return pivot.reciprocal();
   }
 };
@@ -54,12 +55,15 @@ class LargeFront {
 
   EXACTQEC_INLINE void eliminate() {
     for (int x = 0; x < stride_; x += 2) find_pivot_rows(x);
-    int x = stride_;
-    for (; kTall > 2 && x + kTall + kLong <= size_; x += kTall) {
-      for (int pair = x; pair < x + kTall; pair += 2) write_pair(pair, x + kTall);
-      write<kTall>(x, x + kTall, size_);
+    // Rows go in tall blocks while they are long, and else in pairs, as does a block's diagonal.
+    for (int x = stride_, end = x; x + 2 <= size_; x += 2) {
+      if (x == end) {
+        end = kTall > 2 && x + kTall + kLong <= size_ ? x + kTall : size_;
+        if (kTall > 2 && end < size_) strip<kTall>(x, end, size_, stride_, Output(*this, x));
+      }
+      tile<1, 1>(x, x + 1, stride_, Output(*this, x));
+      strip<2>(x, x + 2, end, stride_, Output(*this, x));
     }
-    for (; x + 2 <= size_; x += 2) write_pair(x, size_);
   }
 
  private:
@@ -71,25 +75,43 @@ class LargeFront {
 #endif
   static constexpr int kLong = Number::kIsFast ? 4 : 1;
 
+  // Writes the rows from `x` on to the front's output.
+  struct Output {
+    Number* first_row;
+    ptrdiff_t length;  // Of that row.
+
+    Output(const LargeFront& self, int x)
+        : first_row(self.slots_ + self.front_.output_slot - self.stride_ +
+                    row_start(x - self.stride_, self.size_ - self.stride_)),
+          length(self.size_ - x - 1) {}
+    EXACTQEC_INLINE void operator()(int r, int y, const Number& entry) const {
+      first_row[r * length - r * (r + 1) / 2 + y] = entry;
+    }
+  };
+
   // Calls take(row, column, value) on a tile, updated by the first `depth` / 2 fuses.
   template <int Rows, int Columns, class Take>
   EXACTQEC_INLINE void tile(int x, int y, int depth, Take take) const {
-    Number sums[Rows][Columns];
-    unrolled<Rows, Columns>([&](int r, int c) EXACTQEC_INLINE_LAMBDA {
-      sums[r][c] = slots_[sources_[row_start(x + r, size_) + y + c]];
-    });
-    const ptrdiff_t stride = stride_;
+    Number sums[Rows * Columns];
+    const int* sources = sources_ + row_start(x, size_) + y;
+    const ptrdiff_t stride = stride_, length = size_ - x - 1;
+    EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) {
+      const int r = i / Columns;
+      sums[i] = slots_[sources[r * length - r * (r + 1) / 2 + i % Columns]];
+    }
     const Number *left = panel_ + x * stride, *right = panel_ + y * stride;
     for (const Number* end = left + depth; left != end; left += 2, right += 2) {
-      unrolled<Rows, Columns>([&](int r, int c) EXACTQEC_INLINE_LAMBDA {
-        sums[r][c] = Number::add_product(sums[r][c], left[r * stride + 1], right[c * stride]);
-      });
-      unrolled<Rows, Columns>([&](int r, int c) EXACTQEC_INLINE_LAMBDA {
-        sums[r][c] = Number::subtract_product(sums[r][c], left[r * stride], right[c * stride + 1]);
-      });
+      EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) {
+        sums[i] = Number::add_product(sums[i], left[i / Columns * stride + 1],
+                                      right[i % Columns * stride]);
+      }
+      EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) {
+        sums[i] = Number::subtract_product(sums[i], left[i / Columns * stride],
+                                           right[i % Columns * stride + 1]);
+      }
     }
-    unrolled<Rows, Columns>([&](int r, int c)
-                                EXACTQEC_INLINE_LAMBDA { take(r, y + c, sums[r][c]); });
+    EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i)
+        take(i / Columns, y + i % Columns, sums[i]);
   }
 
   template <int Rows, class Take>
@@ -102,34 +124,18 @@ class LargeFront {
   }
 
   EXACTQEC_INLINE void find_pivot_rows(int x) {
-    const double* noise = work_.noise(front_.first_source + row_start(x, size_) + x + 1);
+    const float* jitter = work_.jitter(front_, x / 2);
     Number inverse;
     tile<1, 1>(x, x + 1, x, [&](int, int, const Number& entry) EXACTQEC_INLINE_LAMBDA {
-      inverse = work_.inverse_pivot(front_, x / 2, entry.shaken(noise[0]));
+      inverse = work_.inverse_pivot(front_, x / 2, entry.jittered(jitter[0]));
     });
     Number* column = panel_ + x;
     const ptrdiff_t stride = stride_;
     column[x * stride] = inverse;
     strip<2>(x, x + 2, size_, x, [&](int r, int y, const Number& entry) EXACTQEC_INLINE_LAMBDA {
-      const Number value = entry.shaken(noise[2 * y + r]);
+      const Number value = entry.jittered(jitter[2 * y + r]);
       column[y * stride + r] = r == 0 ? value.scaled(inverse) : value;
     });
-  }
-
-  template <int Rows>
-  EXACTQEC_INLINE void write(int x, int y, int end) const {
-    Number* rows[Rows];
-    for (int r = 0; r < Rows; ++r) {
-      rows[r] = slots_ + front_.output_slot + row_start(x + r - stride_, size_ - stride_);
-    }
-    strip<Rows>(x, y, end, stride_,
-                [&](int r, int column, const Number& entry)
-                    EXACTQEC_INLINE_LAMBDA { rows[r][column - stride_] = entry; });
-  }
-
-  EXACTQEC_INLINE void write_pair(int x, int end) const {
-    write<1>(x, x + 1, x + 2);
-    write<2>(x, x + 2, end);
   }
 
   const Front& front_;
@@ -143,39 +149,40 @@ class LargeFront {
 // Most fronts are so small that loops would cost more than their arithmetic.
 template <class Number, int Fuses, int Kept>
 void eliminate_small_front(const Front& front, Workspace<Number>& work) {
-  constexpr int kSize = 2 * Fuses + Kept;
+  constexpr int kStride = 2 * Fuses, kSize = kStride + Kept;
   const int* sources = work.plan.sources.data() + front.first_source;
-  const double* noise = work.noise(front.first_source);
   Number* const slots = work.slots;
-  Number panel[kSize][2 * Fuses];
+  Number own[kSize][kStride];
   const auto entry = [&](int x, int y, int depth) EXACTQEC_INLINE_LAMBDA {
     Number sum = slots[sources[row_start(x, kSize) + y]];
-    unrolled<Fuses, 1>([&](int fuse, int) EXACTQEC_INLINE_LAMBDA {
-      if (fuse >= depth) return;
-      sum = Number::add_product(sum, panel[x][2 * fuse + 1], panel[y][2 * fuse]);
-      sum = Number::subtract_product(sum, panel[x][2 * fuse], panel[y][2 * fuse + 1]);
-    });
+    EXACTQEC_UNROLL for (int column = 0; column < depth; column += 2) {
+      const Number *left = &own[x][column], *right = &own[y][column];
+      sum =
+          Number::subtract_product(Number::add_product(sum, left[1], right[0]), left[0], right[1]);
+    }
     return sum;
   };
-  unrolled<Fuses, kSize>([&](int fuse, int y) EXACTQEC_INLINE_LAMBDA {
-    const int x = 2 * fuse;
-    const double* amounts = noise + 2 * (fuse * kSize + y);
-    if (y == x) {
-      panel[x][x] = work.inverse_pivot(front, fuse, entry(x, x + 1, fuse).shaken(amounts[0]));
-    } else if (y > x + 1) {
-      panel[y][x] = entry(x, y, fuse).shaken(amounts[0]).scaled(panel[x][x]);
-      panel[y][x + 1] = entry(x + 1, y, fuse).shaken(amounts[1]);
+  EXACTQEC_UNROLL for (int x = 0; x < kStride; x += 2) {
+    const float* jitter = work.jitter(front, x / 2);
+    own[x][x] = work.inverse_pivot(front, x / 2, entry(x, x + 1, x).jittered(jitter[0]));
+    EXACTQEC_UNROLL for (int y = x + 2; y < kSize; ++y) {
+      own[y][x] = entry(x, y, x).jittered(jitter[2 * y]).scaled(own[x][x]);
+      own[y][x + 1] = entry(x + 1, y, x).jittered(jitter[2 * y + 1]);
     }
-  });
+  }
   Number* output = slots + front.output_slot;
-  unrolled<Kept, Kept>([&](int x, int y) EXACTQEC_INLINE_LAMBDA {
-    if (x < y) output[row_start(x, Kept) + y] = entry(2 * Fuses + x, 2 * Fuses + y, Fuses);
-  });
+  EXACTQEC_UNROLL for (int x = kStride; x < kSize; ++x) {
+    EXACTQEC_UNROLL for (int y = x + 1; y < kSize; ++y)* output++ = entry(x, y, kStride);
+  }
   if (!work.keeps_panels) return;
-  Number* kept = work.panel(front);
-  unrolled<kSize, 2 * Fuses>([&](int y, int x) EXACTQEC_INLINE_LAMBDA {
-    if (y / 2 > x / 2 || (y == x && x % 2 == 0)) kept[y * 2 * Fuses + x] = panel[y][x];
-  });
+  Number* panel = work.panel(front);
+  EXACTQEC_UNROLL for (int x = 0; x < kStride; x += 2) {
+    panel[x * kStride + x] = own[x][x];
+    EXACTQEC_UNROLL for (int y = x + 2; y < kSize; ++y) {
+      panel[y * kStride + x] = own[y][x];
+      panel[y * kStride + x + 1] = own[y][x + 1];
+    }
+  }
 }
 
 template <class Number>
@@ -185,8 +192,8 @@ void eliminate_large_front(const Front& front, Workspace<Number>& work) {
 
 template <class Number>
 void eliminate_front(const Front& front, Workspace<Number>& work) {
-  if constexpr (Number::kIsFast) {
-    constexpr int kMostFuses = 4, kKeptLimit = 9;
+  if constexpr (Number::kUnrollsSmallFronts) {
+    constexpr int kMostFuses = 2, kKeptLimit = 9;
     static constexpr auto kSmall = []<int... I>(std::integer_sequence<int, I...>) {
       return std::array{&eliminate_small_front<Number, 1 + I / kKeptLimit, I % kKeptLimit>...};
     }(std::make_integer_sequence<int, kMostFuses * kKeptLimit>());

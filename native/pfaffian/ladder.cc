@@ -7,6 +7,29 @@
 namespace exactqec {
 namespace {
 
+struct Step {
+  Rung rung;
+  Arithmetic plain, shadow;
+};
+
+// Float32 is the cheapest shadow, but it can vouch only for a decision, and not a close one.
+constexpr Step kStepsToDecide[] = {
+    {Rung::kGreedy, kFloat64, kFloat32Shadow},
+    {Rung::kMinWeight, kFloat64, kFloat32Shadow},
+    {Rung::kMinWeight, kFloat64, kFloat64Shadow},
+    {Rung::kWide, kWide, kWideShadow},
+};
+constexpr Step kStepsToMeasure[] = {
+    {Rung::kGreedy, kFloat64, kFloat64Shadow},
+    {Rung::kMinWeight, kFloat64, kFloat64Shadow},
+    {Rung::kWide, kWide, kWideShadow},
+};
+
+std::span<const Step> steps_for(Goal goal) {
+  if (goal == Goal::kDecision) return kStepsToDecide;
+  return kStepsToMeasure;
+}
+
 // Marks the sums of labels round the cycles whose edges all have finite weights.
 void find_cycle_labels(const LadderPlan& plan, const double* weights, std::vector<char>& found) {
   const Graph& graph = plan.joins.graph;
@@ -51,27 +74,27 @@ Ladder::Ladder(const LadderPlan& plan)
       is_in_join_(plan.odds.size()),
       logs_(2 * plan.num_cosets),
       is_possible_(plan.num_cosets) {
-  for (auto& trials : waiting_) trials.resize(plan.kernels.trials_per_vector);
+  for (Queue& queue : queues_) queue.trials.resize(plan.kernels.most_lanes);
   find_cycle_labels(plan, plan.joins.weights.data(), plan_cycles_);
 }
 
 size_t Ladder::climb(const Request& request) {
   request_ = &request;
-  counts_ = {};
+  for (Queue& queue : queues_) queue.count = 0;
   solver_.use_weights(nullptr);
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
-    Trial& trial = next_trial(kGreedy);
+    Trial& trial = next_trial(0);
     if (!find_reference(shot, JoinMethod::kGreedy, trial)) return shot;
     if (may_prove && trial.reference_weight < plan_.provable_weight) {
-      request.rungs[shot] = kBound;
+      request.rungs[shot] = Rung::kBound;
       request.cosets[shot] = trial.reference_coset;
     } else {
-      enqueue(kGreedy);
+      enqueue(0);
     }
   }
-  for (const Rung rung : {kGreedy, kMinWeight, kWide}) run(rung);
+  for (int step = 0; step < kNumSteps; ++step) run(step);
   return request.syndromes.count;
 }
 
@@ -98,31 +121,35 @@ bool Ladder::find_reference(size_t shot, JoinMethod method, Trial& trial) {
   return true;
 }
 
-void Ladder::enqueue(Rung rung) {
-  if (++counts_[rung] == waiting_[rung].size()) run(rung);
+void Ladder::enqueue(int step) {
+  if (++queues_[step].count == queues_[step].trials.size()) run(step);
 }
 
-void Ladder::run(Rung rung) {
-  const std::span<const Trial> trials(waiting_[rung].data(), std::exchange(counts_[rung], 0));
-  if (trials.empty()) return;
-  const bool wide = rung == kWide, single = trials.size() == 1;
-  auto& eliminator = eliminators_[wide][single];
-  if (!eliminator) {
-    eliminator =
-        plan_.kernels.make(plan_.fronts, wide ? Precision::kWide : Precision::kDouble, single);
+void Ladder::run(int step) {
+  Queue& queue = queues_[step];
+  if (queue.count == 0) return;
+  const auto [rung, plain, shadow] = steps_for(request_->goal)[step];
+  const std::span<const Trial> trials(queue.trials.data(), std::exchange(queue.count, 0));
+  eliminate(plain, trials, queue.plain);
+  eliminate(shadow, trials, queue.shadow);
+  for (size_t index = 0; index < trials.size(); ++index) {
+    request_->rungs[trials[index].shot] = rung;
+    if (!accept(step, index)) promote(trials[index], step);
   }
-  const size_t classes = 2 * plan_.fronts.coset_of.size();
-  const size_t edges = request_->marginals ? 2 * plan_.odds.size() : 0;
-  class_logs_[rung].resize(trials.size() * classes);
-  shares_[rung].resize(trials.size() * edges);
-  double* shares = request_->marginals ? shares_[rung].data() : nullptr;
-  eliminator->run(trials, request_->threads, class_logs_[rung].data(), shares);
-  for (size_t i = 0; i < trials.size(); ++i) {
-    request_->rungs[trials[i].shot] = rung;
-    if (!accept(trials[i], &class_logs_[rung][i * classes],
-                shares ? shares + i * edges : nullptr)) {
-      promote(trials[i], rung);
-    }
+}
+
+void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, Results& results) {
+  const size_t classes = plan_.fronts.coset_of.size();
+  const size_t edges = request_->marginals ? plan_.odds.size() : 0;
+  results.logs.resize(trials.size() * classes);
+  results.shares.resize(trials.size() * edges);
+  for (size_t done = 0, count; done < trials.size(); done += count) {
+    const bool narrow = trials.size() - done <= 2 && arithmetic < kWide;
+    auto& eliminator = eliminators_[arithmetic][narrow];
+    if (!eliminator) eliminator = plan_.kernels.make(plan_.fronts, arithmetic, narrow);
+    count = std::min(eliminator->lanes(), trials.size() - done);
+    eliminator->run(trials.subspan(done, count), request_->threads, &results.logs[done * classes],
+                    edges ? &results.shares[done * edges] : nullptr);
   }
 }
 
@@ -134,21 +161,26 @@ void Ladder::find_possible_cosets(const Trial& trial) {
   }
 }
 
-bool Ladder::accept(const Trial& trial, const double* class_logs, const double* shares) {
+bool Ladder::accept(int step, size_t index) {
+  const Queue& queue = queues_[step];
+  const Trial& trial = queue.trials[index];
   const size_t cosets = plan_.num_cosets, edges = plan_.odds.size();
   find_possible_cosets(trial);
   std::fill(logs_.begin(), logs_.end(), -INFINITY);
   const std::span<double> logs(logs_.data(), cosets), shadow(logs_.data() + cosets, cosets);
-  for (const auto copy : {logs, shadow}) {
-    for (const int relative : plan_.fronts.coset_of) {
-      const int coset = relative ^ trial.reference_coset;
-      const double term = *class_logs++;
-      if (is_possible_[coset]) copy[coset] = log_add(copy[coset], term);
+  size_t place = index * plan_.fronts.coset_of.size();
+  for (const int relative : plan_.fronts.coset_of) {
+    const int coset = relative ^ trial.reference_coset;
+    if (is_possible_[coset]) {
+      logs[coset] = log_add(logs[coset], queue.plain.logs[place]);
+      shadow[coset] = log_add(shadow[coset], queue.shadow.logs[place]);
     }
+    ++place;
   }
   if (!cosets_agree(request_->goal, logs, shadow, is_possible_)) return false;
-  if (shares) {
-    if (!shares_agree({shares, edges}, {shares + edges, edges})) return false;
+  if (request_->marginals) {
+    const std::span shares(&queue.plain.shares[index * edges], edges);
+    if (!shares_agree(shares, {&queue.shadow.shares[index * edges], edges})) return false;
     double* marginals = request_->marginals + trial.shot * edges;
     for (size_t edge = 0; edge < edges; ++edge) marginals[edge] = std::clamp(shares[edge], 0., 1.);
     for (const int edge : trial.reference) marginals[edge] = 1 - marginals[edge];
@@ -160,20 +192,18 @@ bool Ladder::accept(const Trial& trial, const double* class_logs, const double* 
   return true;
 }
 
-void Ladder::promote(const Trial& trial, Rung from) {
-  if (from == kGreedy) {
-    Trial& better = next_trial(kMinWeight);
+void Ladder::promote(const Trial& trial, int step) {
+  if (step == 0) {
+    Trial& better = next_trial(1);
     find_reference(trial.shot, JoinMethod::kFastest, better);
-    if (better.reference_weight < trial.reference_weight * (1 - 1e-9)) return enqueue(kMinWeight);
+    if (better.reference_weight < trial.reference_weight * (1 - 1e-9)) return enqueue(1);
+    step = 1;
   }
-  if (from != kWide) {
-    next_trial(kWide) = trial;
-    return enqueue(kWide);
+  if (++step < std::ssize(steps_for(request_->goal))) {
+    next_trial(step) = trial;
+    return enqueue(step);
   }
-  request_->rungs[trial.shot] = kBalls;
-  for (int coset = 0; request_->logs && coset < plan_.num_cosets; ++coset) {
-    request_->logs[trial.shot * plan_.num_cosets + coset] = is_possible_[coset] ? NAN : -INFINITY;
-  }
+  request_->rungs[trial.shot] = Rung::kBalls;
 }
 
 }  // namespace exactqec

@@ -1,4 +1,4 @@
-// Takes each shot up the ladder until its answer passes the check. Shots wait on each rung until
+// Takes each shot up the ladder until its answer passes the check. Shots wait on each step until
 // they fill a vector, but no answer depends on which others shared it.
 #pragma once
 
@@ -15,7 +15,7 @@
 namespace exactqec {
 
 // Python climbs the last rung, in ball arithmetic.
-enum Rung : uint8_t { kBound, kGreedy, kMinWeight, kWide, kBalls };
+enum class Rung : uint8_t { kBound, kGreedy, kMinWeight, kWide, kBalls };
 
 // What all shots and threads share.
 struct LadderPlan {
@@ -35,11 +35,10 @@ struct Request {
   const double* weights;  // [shots, edges], or null for the plan's
   const double* odds;     // Likewise.
   int threads;            // For the subtrees of one vector.
-  uint8_t* rungs;         // [shots]
+  Rung* rungs;            // [shots]
   int32_t* cosets;        // [shots]; the likeliest
-  // [shots, cosets] or null: ln P(syndrome, coset) / P(no error). On the last rung, NaN or -inf.
-  double* logs;
-  double* marginals;  // [shots, edges] or null
+  double* logs;           // [shots, cosets] or null: ln P(syndrome, coset) / P(no error)
+  double* marginals;      // [shots, edges] or null
 };
 
 class Ladder {
@@ -50,21 +49,31 @@ class Ladder {
   size_t climb(const Request& request);
 
  private:
+  static constexpr int kNumSteps = 4;
+
+  struct Results {
+    std::vector<double> logs, shares;  // As Eliminator::run writes them.
+  };
+  struct Queue {
+    std::vector<Trial> trials;
+    size_t count = 0;
+    Results plain, shadow;
+  };
+
   bool find_reference(size_t shot, JoinMethod method, Trial& trial);
-  Trial& next_trial(Rung rung) { return waiting_[rung][counts_[rung]]; }
-  void enqueue(Rung rung);
-  void run(Rung rung);
-  bool accept(const Trial& trial, const double* class_logs, const double* shares);
-  void promote(const Trial& trial, Rung from);
+  Trial& next_trial(int step) { return queues_[step].trials[queues_[step].count]; }
+  void enqueue(int step);
+  void run(int step);
+  void eliminate(Arithmetic arithmetic, std::span<const Trial> trials, Results& results);
+  bool accept(int step, size_t index);
+  void promote(const Trial& trial, int step);
   void find_possible_cosets(const Trial& trial);
 
   const LadderPlan& plan_;
   const Request* request_ = nullptr;
   JoinSolver solver_;
-  std::array<std::vector<Trial>, kBalls> waiting_;
-  std::array<size_t, kBalls> counts_ = {};
-  std::array<std::vector<double>, kBalls> class_logs_, shares_;
-  std::unique_ptr<Eliminator> eliminators_[2][2];  // By precision, and then by `single`.
+  std::array<Queue, kNumSteps> queues_;
+  std::unique_ptr<Eliminator> eliminators_[kNumArithmetics][2];  // Full, and then narrow.
   std::vector<int> defects_;
   std::vector<char> is_in_join_;  // [edges]; false between calls
   std::vector<double> logs_;      // [2, cosets]

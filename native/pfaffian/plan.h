@@ -21,7 +21,7 @@ struct Front {
   size_t first_panel;   // Where its pivot rows go, if they are kept for the backward pass.
 };
 
-inline constexpr int kNoisePeriod = 1024;
+inline constexpr int kJitterPeriod = 256;
 
 struct FrontPlan {
   std::vector<int> twist_labels;   // Sets of seams. The first is the empty one.
@@ -37,7 +37,8 @@ struct FrontPlan {
   // Whether the last wave is one fuse across the only seam. Its entry is then a ratio of cosets.
   bool ends_in_ratio;
   size_t all_panels = 0, largest_panel = 0;
-  std::vector<double> noise;  // [kNoisePeriod + 2 * largest front]; fixed, and about 1 in size
+  // [kJitterPeriod + 2 * largest front]: fixed factors, a few roundings away from 1.
+  std::vector<float> jitter;
 
   int num_edges() const { return static_cast<int>(edge_signs.size()); }
   int first_edge_slot() const { return 1 + 2 * static_cast<int>(twist_labels.size()); }
@@ -53,23 +54,24 @@ struct Trial {
   int reference_coset;
 };
 
-// Runs each trial twice, in neighbouring lanes: plainly, and as a shadow with noise added to its
-// pivot rows. The noise is some thousand times the rounding, so it shows what rounding can do.
+// Eliminates trials side by side, one in each lane of a vector.
 class Eliminator {
  public:
   virtual ~Eliminator() = default;
-  // Writes logs [trials, 2, 2^seams]: the logarithm of each class's sum over even subgraphs, or
-  // NaN after a pivot that cannot be right. Unless null, writes shares [trials, 2, edges]: the part
-  // of the whole sum that comes from subgraphs with that edge.
+  virtual size_t lanes() const = 0;
+  // Writes logs [trials, 2^seams]: the logarithm of each class's sum over even subgraphs, or NaN
+  // after a pivot that cannot be right. Unless null, writes shares [trials, edges]: the part of the
+  // whole sum that comes from subgraphs with that edge.
   virtual void run(std::span<const Trial> trials, int threads, double* logs, double* shares) = 0;
 };
 
-enum class Precision { kDouble, kWide };
+// A shadow does the same work with far coarser rounding, to show what rounding can do to a result.
+enum Arithmetic { kFloat64, kFloat32Shadow, kFloat64Shadow, kWide, kWideShadow, kNumArithmetics };
 
 struct Kernels {
-  size_t trials_per_vector;
-  // `single` asks for the narrowest vectors, which hold one trial and give the same bits.
-  std::unique_ptr<Eliminator> (*make)(const FrontPlan& plan, Precision precision, bool single);
+  size_t most_lanes;
+  // `narrow` asks for 16-byte vectors where there is such a kernel. They give the same bits.
+  std::unique_ptr<Eliminator> (*make)(const FrontPlan& plan, Arithmetic arithmetic, bool narrow);
 };
 
 namespace portable {

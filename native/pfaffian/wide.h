@@ -8,57 +8,67 @@
 
 namespace exactqec::EXACTQEC_ISA {
 
-template <int Lanes>
+// A shadow adds noise of about 1e-27 to every sum.
+template <int Lanes, bool IsShadow = false>
 struct Wide {
   using Vector = Doubles<Lanes>;
   using Exponents = Integers<Lanes>;
   static constexpr int kWidth = Lanes;
-  static constexpr bool kIsFast = false;
-  static constexpr double kNoise = 1e-27;
+  static constexpr bool kIsFast = false, kUnrollsSmallFronts = false;
   static constexpr int64_t kExponentOfZero = -(int64_t{1} << 60);
 
   // The value is (high + low) * 2^exponent, and high is 0 or from 1 to 2 in size.
   Vector high, low;
   Exponents exponent;
 
-  static Wide of(Vector value, Exponents exponent = Exponents{}) {
-    return normalized(value, Vector{}, exponent);
+  static Wide of(double value, int64_t exponent = 0) {
+    return normalized(value - Vector{}, Vector{}, Exponents{} + exponent);
   }
-  static Wide of(double value) { return of(Vector{} + value); }
-  static Wide from_wide(const Wide& value) { return value; }
-  Wide to_wide() const { return *this; }
-
-  void set(int lane, double sign, double logarithm) {
+  // The size is exp(`logarithm`).
+  static Wide from_logarithm(double sign, double logarithm) {
     const double bits = logarithm / std::numbers::ln2, whole = std::floor(bits);
-    const bool is_zero = std::isinf(logarithm);
-    high[lane] = is_zero ? 0 : sign * std::exp2(bits - whole);
-    low[lane] = 0;
-    exponent[lane] = is_zero ? kExponentOfZero : static_cast<int64_t>(whole);
+    if (std::isinf(logarithm)) return of(0);
+    return of(sign * std::exp2(bits - whole), static_cast<int64_t>(whole));
   }
-  double log_size(int lane) const {
-    return std::log(std::abs(high[lane])) + std::numbers::ln2 * static_cast<double>(exponent[lane]);
+
+  Wide<1> lane(int i) const {
+    return {Doubles<1>{high[i]}, Doubles<1>{low[i]}, Integers<1>{exponent[i]}};
+  }
+  void set_lane(int i, const Wide<1>& value) {
+    high[i] = value.high[0];
+    low[i] = value.low[0];
+    exponent[i] = value.exponent[0];
+  }
+  double log_size() const {
+    return std::log(std::abs(high[0])) + std::numbers::ln2 * static_cast<double>(exponent[0]);
   }
   // Rounded, with the exponent cut off far from 1.
-  Vector to_double() const { return high * power_of_two(exponent); }
+  Vector rounded() const { return high * power_of_two(exponent); }
 
   Wide operator-() const { return {-high, -low, exponent}; }
   Wide operator-(const Wide& other) const { return *this + -other; }
 
-  Wide operator+(const Wide& other) const {
+  [[gnu::noinline]] Wide operator+(const Wide& other) const {
     const Exponents top = exponent > other.exponent ? exponent : other.exponent;
     const Vector mine = power_of_two(exponent - top), theirs = power_of_two(other.exponent - top);
     Vector error;
     const Vector sum = exact_sum(high * mine, other.high * theirs, error);
-    return normalized(sum, error + (low * mine + other.low * theirs), top);
+    error += low * mine + other.low * theirs;
+    if constexpr (IsShadow) {
+      // The last 20 bits of the sum serve as a random number from 1 to 2.
+      const Exponents bits = (reinterpret_cast<Exponents>(sum) & 0xfffff) << 32;
+      error += sum * 1e-27 * reinterpret_cast<Vector>(bits | int64_t{1023} << 52);
+    }
+    return normalized(sum, error, top);
   }
 
-  Wide operator*(const Wide& other) const {
+  [[gnu::noinline]] Wide operator*(const Wide& other) const {
     const Vector product = high * other.high;
     const Vector rest = product_error(high, other.high) + (high * other.low + low * other.high);
     return normalized(product, rest, exponent + other.exponent);
   }
 
-  Wide reciprocal() const {
+  [[gnu::noinline]] Wide reciprocal() const {
     const Vector guess = 1 / high;
     const Vector residual = (1 - high * guess) - product_error(high, guess) - low * guess;
     // Zero gives NaN, with an exponent that cannot overflow.
@@ -70,23 +80,18 @@ struct Wide {
     return sum - a * b;
   }
   Wide scaled(const Wide& factor) const { return *this * factor; }
-  // In the odd lanes, changed by `amount` times `relative` of itself.
-  Wide shaken(double amount, double relative = kNoise) const {
-    return normalized(high, low + high * odd_lanes<Lanes>(amount * relative), exponent);
-  }
+  Wide jittered(float) const { return *this; }
 
-  // A running product of pivots, and whether each was possible.
+  // A running product of pivots.
   struct Product {
     Wide value = Wide::of(1.0);
-    Exponents is_sound = ~Exponents{};
+    Vector least = Vector{} + 1;
 
-    void multiply(const Wide& pivot, double least) {
+    void multiply(const Wide& pivot) {
       value = value * pivot;
-      is_sound &= (pivot.to_double() >= least) | (least < 0 ? ~Exponents{} : Exponents{});
+      least = pivot.rounded() < least ? pivot.rounded() : least;
     }
-    Wide result() const {
-      return {is_sound ? value.high : Vector{} + NAN, value.low, value.exponent};
-    }
+    Wide<1> lane(int i) const { return value.lane(i); }
   };
 
  private:
@@ -110,7 +115,7 @@ struct Wide {
     return ((a1 * b1 - a * b) + a1 * b2 + a2 * b1) + a2 * b2;
   }
 
-  static Wide normalized(Vector large, Vector small, Exponents power) {
+  EXACTQEC_INLINE static Wide normalized(Vector large, Vector small, Exponents power) {
     Vector error;
     const Vector sum = exact_sum(large, small, error);
     const Exponents biased = reinterpret_cast<Exponents>(sum) >> 52 & 0x7ff;

@@ -7,6 +7,7 @@ The public interface is what `__all__` lists here, in `exactqec.theory` and in `
 """
 
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec._fit import fit
 from exactqec._sinter import sinter_decoders
 from exactqec.codes._color import color_code
 from exactqec.codes._css_code import CssCode
@@ -16,6 +17,7 @@ from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._restriction import RestrictionDecoder
+from exactqec.decoders._turbo import TurboDecoder
 from exactqec.models._error_model import ErrorModel
 from exactqec.pictures import draw
 
@@ -27,9 +29,11 @@ __all__ = [
     "JointMinWeightDecoder",
     "MinWeightDecoder",
     "RestrictionDecoder",
+    "TurboDecoder",
     "UnsupportedModelError",
     "color_code",
     "draw",
+    "fit",
     "planar_code",
     "planar_code_with_holes",
     "rotated_code",

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from exactqec._arrays import as_integer
 
 _CHUNK_SECONDS = 0.03
-_SHOTS_PER_VECTOR = 8
+_SHOTS_PER_VECTOR = 16
 
 
 def thread_count(threads: int | None) -> int:
@@ -44,7 +44,7 @@ def run_in_chunks(
         while True:
             with lock:
                 start = taken
-                vectors = int(min(size, (count - start) / threads + 7)) // _SHOTS_PER_VECTOR
+                vectors = int(min(size, (count - start) / threads + 15)) // _SHOTS_PER_VECTOR
                 step = max(1, vectors) * _SHOTS_PER_VECTOR if size > 0.25 else 1
                 taken = stop = min(count, start + min(step, most))
             if start == stop or (failures and start > min(failures)):

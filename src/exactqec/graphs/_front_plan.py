@@ -84,7 +84,7 @@ def plan_fronts(embedding: Embedding, labels: Sequence[int], num_observables: in
         wave_starts=np.cumsum([0, *(len(wave.tasks) for wave in waves)], dtype=np.int32),
         wave_twist_bits=np.array([wave.twist_bits for wave in waves], np.int32),
         coset_of=_cosets(seams, fuses),
-        ends_in_ratio=seams.count == 1 and sizes[-1] == 2 and waves[0].twist_bits == 0,
+        ends_in_ratio=bool(seams.count == 1 and sizes[-1] == 2 and waves[0].twist_bits == 0),
         multiply_adds=sum(
             multiply_adds(len(front.fuses), front.kept) << wave.twist_bits
             for wave in waves

@@ -7,9 +7,10 @@ import numpy as np
 
 from exactqec._arrays import Floats, Indices
 from exactqec.graphs._dissection import dissect
-from exactqec.graphs._gadgets import Gadget, vertex_gadget
+from exactqec.graphs._gadgets import Gadget, plain_defect_sites, vertex_gadget
 from exactqec.graphs._graph import Graph, Ragged
 
+_FREE_BALL_ENTRIES = 2**19
 _MOST_BALL_ENTRIES = 2**24
 
 
@@ -40,12 +41,15 @@ def plan_joins(graph: Graph, weights: Floats, *, plain_defects: bool = False) ->
         return [index_of.setdefault(gadget, len(index_of)) for gadget in gadgets]
 
     *degrees, boundary_degree = np.diff(graph.half_edges.starts).tolist()
-    by_degree = {d: choices(d, planar=False, plain=plain_defects) for d in sorted(set(degrees))}
+    sites = plain_defect_sites(graph) if plain_defects else [False] * len(degrees)
+    kinds = list(zip(degrees, sites, strict=True))
+    by_kind = {(d, plain): choices(d, planar=False, plain=plain) for d, plain in sorted(set(kinds))}
     gadget_of = [
-        *(by_degree[d] for d in degrees),
+        *map(by_kind.__getitem__, kinds),
         choices(boundary_degree, planar=True, plain=False),
     ]
     mean_degree = sum(degrees) / max(1, len(degrees))
+    wanted = max(int(32 * min(mean_degree, 12)), _FREE_BALL_ENTRIES // graph.num_vertices)
     return JoinPlan(
         ends=graph.ends,
         incident_edges=Ragged(graph.half_edges.starts, graph.half_edges.items // 2),
@@ -55,7 +59,5 @@ def plan_joins(graph: Graph, weights: Floats, *, plain_defects: bool = False) ->
         gadget_edges=Ragged.of(list(chain(*gadget.edges)) for gadget in index_of),
         gadget_of=np.array(gadget_of, np.int32),
         separators=Ragged.of(dissect(graph, [graph.boundary]).separators),
-        ball_size=max(
-            4, min(int(32 * min(mean_degree, 12)), _MOST_BALL_ENTRIES // graph.num_vertices)
-        ),
+        ball_size=max(4, min(wanted, _MOST_BALL_ENTRIES // graph.num_vertices)),
     )

@@ -1,0 +1,56 @@
+# Each target sets up what it needs in $(VENV), from Python 3.11+ and a C++20 compiler.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+NATIVE := $(shell find native -name '*.h' -o -name '*.cc')
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(NATIVE) $(wildcard native/*/module.cmake)
+NATIVE_TESTS := $(addprefix tests/test_,$(addsuffix .py,\
+	awkward_models batches coset_probabilities min_weight sweep))
+
+.PHONY: demo test lint bench sanitize clean
+
+demo: $(VENV)/.installed
+	$(BIN)/python examples/quick_start.py
+	mkdir -p build
+	$(BIN)/exactqec collect --code rotated --distances 9,17,25 --p 0.09:0.13:5 \
+		--decoders coset,min-weight --max_shots 20000 --seed 1 --out build/demo.csv
+	$(BIN)/exactqec plot --in build/demo.csv --out build/demo.png
+
+test: $(VENV)/.installed $(VENV)/.extra-test
+	$(BIN)/pytest -q -n auto --maxprocesses 8
+
+lint: $(VENV)/.installed $(VENV)/.extra-test $(VENV)/.extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
+
+bench: $(VENV)/.installed $(VENV)/.extra-bench
+	$(BIN)/python benchmarks/speed.py
+
+# Python itself is not instrumented, so the sanitizer's runtime must be loaded first. Needs GCC.
+sanitize:
+	$(PYTHON) -m venv build/sanitize
+	build/sanitize/bin/pip install -q ".[test]" -C cmake.define.EXACTQEC_SANITIZE=ON
+	ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		build/sanitize/bin/pytest -q -n auto --maxprocesses 8 --capture=sys $(NATIVE_TESTS)
+
+clean:
+	rm -rf build $(VENV)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Building exactqec in $(VENV). This takes a few minutes the first time."
+	$(BIN)/pip install -q -e .
+	touch $@
+
+# Installs the requirements of one extra, without building the package again.
+$(VENV)/.extra-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c "import tomllib; \
+		extras = tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']; \
+		print(*extras['$*'], sep='\n')" > $@.txt
+	$(BIN)/pip install -q -r $@.txt
+	touch $@
