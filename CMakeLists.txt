@@ -59,5 +59,5 @@ function(exactqec_module name)
 endfunction()
 
 foreach(kernel matching pfaffian sweep)
-  include(native/${kernel}/module.cmake OPTIONAL)
+  include(native/${kernel}/module.cmake)
 endforeach()

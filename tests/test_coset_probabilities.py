@@ -171,9 +171,9 @@ def test_the_planar_code_gives_the_numbers_of_bravyi_suchara_and_vargo():
     [
         (xq.rotated_code(15), 0.1, "greedy"),
         (xq.rotated_code(15), 0.001, "min-weight"),
-        (xq.rotated_code(15), 1e-6, "wide"),
+        (xq.rotated_code(25), 0.001, "wide"),
         (xq.rotated_code(7), 1e-300, "wide"),
-        (xq.rotated_code(7), 1e-300, "balls"),
+        (xq.rotated_code(10), 1e-300, "balls"),
         (xq.toric_code(6), 0.001, "wide"),
         (xq.toric_code(4), 1e-100, "balls"),
     ],

@@ -41,7 +41,7 @@ def _print_version(wanted: bool) -> None:
 
 
 @_app.callback()
-def _options(
+def _common_options(
     _: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,

@@ -1,6 +1,5 @@
 """Chooses a decoder by its flags, and runs it over a stream of shots."""
 
-import signal
 import time
 from collections import Counter
 from collections.abc import Callable, Generator
@@ -17,6 +16,8 @@ from exactqec.models._error_model import ErrorModel
 DECODER_CHOICES = ("auto", *MODEL_DECODERS)
 
 _CHUNK_SECONDS = 0.5
+_SLOW_SECONDS = 0.01
+_SLOW_SWEEP = ", by a wide sweep; --decoder min-weight is far faster, but not optimal"
 
 
 class Decoding:
@@ -38,8 +39,6 @@ class Decoding:
         """`coset_flags` tells which of the flags that only the coset decoder answers were given."""
         needs_coset = next((flag for flag, given in coset_flags.items() if given), None)
         self._decoder = _choose(model, name, correlations, needs_coset)
-        # METIS borrows SIGTERM's handler, and returns it unable to interrupt a wait for input.
-        signal.siginterrupt(signal.SIGTERM, True)
         self._model = model
         self._threads = threads
         self._first = 0  # The number of the current chunk's first shot.
@@ -116,5 +115,6 @@ def _choose(model: ErrorModel, name: str, correlations: bool, needs_coset: str |
             ) from None
         note(f"using the {fallback} decoder, because the coset decoder cannot take this model")
     else:
-        note("using the coset decoder")
+        slow = decoder.method == "sweep" and decoder._seconds_per_shot > _SLOW_SECONDS
+        note("using the coset decoder" + _SLOW_SWEEP * slow)
     return decoder

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from exactqec._arrays import Bits, Floats
 from exactqec._errors import UnsupportedModelError
+from exactqec.decoders._abandon import stop_if_abandoned
 from exactqec.graphs._front_plan import FrontPlan
 
 _Balls: TypeAlias = NDArray[Any]
@@ -110,6 +111,7 @@ class _Elimination:
             sign = (-1) ** (label & twist).bit_count()
             slots[1 + 2 * index], slots[2 + 2 * index] = arb(sign), arb(-sign)
         for front in self._fronts(wave):
+            stop_if_abandoned()
             triangle, size = slots[self._sources[front]], int(plan.front_sizes[front])
             self._panels[front] = []
             for constant in self._constants[front]:

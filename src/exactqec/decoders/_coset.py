@@ -138,8 +138,8 @@ class CosetDecoder(Decoder):
         if count > MAX_LISTED_OBSERVABLES:
             raise UnsupportedModelError(
                 f"The model has 2^{count} cosets, too many to list: the limit is "
-                f"2^{MAX_LISTED_OBSERVABLES}. decode_batch(return_weights=True) gives the likeliest "
-                "and its probability."
+                f"2^{MAX_LISTED_OBSERVABLES}. decode_batch(return_weights=True) gives the "
+                "likeliest and its probability."
             )
         return self._map(
             lambda chunk: (work(chunk),),

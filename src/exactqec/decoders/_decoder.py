@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from exactqec._arrays import Bits, Floats, as_numbers
 from exactqec._errors import UnsupportedModelError
+from exactqec.decoders._abandon import abandonable
 from exactqec.decoders._chunks import run_in_chunks, thread_count
 from exactqec.decoders._shots import Batch, Shots
 from exactqec.models._error_model import ErrorModel
@@ -158,7 +159,7 @@ class Decoder(ABC):
         lock = threading.Lock()
 
         def run(start: int, stop: int) -> None:
-            pieces = work(batch.chunk(start, stop))
+            pieces = interruptible(batch.chunk(start, stop))
             with lock:
                 if not results:
                     results.extend([_allocate(len(batch), piece) for piece in pieces])
@@ -166,7 +167,8 @@ class Decoder(ABC):
                 result[start:stop] = piece
 
         most = max(1, 2**22 // (8 * values_per_shot + self.model.num_detectors + 1))
-        run_in_chunks(run, len(batch), workers, self._seconds_per_shot, most)
+        with abandonable(work) as interruptible:
+            run_in_chunks(run, len(batch), workers, self._seconds_per_shot, most)
         return results
 
     def __reduce__(self) -> tuple[Any, ...]:

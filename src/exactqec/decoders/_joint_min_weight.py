@@ -7,7 +7,6 @@ import numpy as np
 
 from exactqec._arrays import Bits, Floats, apply_mod2
 from exactqec._errors import UnsupportedModelError
-from exactqec.decoders._abandon import abandonable
 from exactqec.decoders._decoder import Decoder
 from exactqec.decoders._integer_program import IntegerProgram
 from exactqec.decoders._shots import Shots
@@ -70,10 +69,6 @@ class JointMinWeightDecoder(Decoder):
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self.model,), self._options
-
-    def _map(self, work: Any, *arguments: Any, **options: Any) -> list[Any]:
-        with abandonable(work) as wrapped:
-            return super()._map(wrapped, *arguments, **options)
 
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
         labels = self._solver.lightest_labels(shots)

@@ -1,7 +1,9 @@
 """The Pfaffian method for a whole model: solves its pieces, and combines their cosets."""
 
+import gc
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from operator import or_
@@ -41,12 +43,13 @@ class PfaffianCosets:
         self._model = model
         possible = model.probabilities > 0 if model._weights is None else model._weights < np.inf
         # Mechanisms of probability 0 stay in if they can, since a shot may give them another.
-        try:
-            self._plan(np.ones_like(possible))
-        except UnsupportedModelError:
-            if possible.all():
-                raise
-            self._plan(possible)
+        with _collector_paused():
+            try:
+                self._plan(np.ones_like(possible))
+            except UnsupportedModelError:
+                if possible.all():
+                    raise
+                self._plan(possible)
         self.seconds_per_shot = sum(solver.seconds_per_shot for solver in self._solvers)
         self.rung_counts = np.zeros(len(RUNGS), np.int64)
         self._lock = threading.Lock()
@@ -74,7 +77,7 @@ class PfaffianCosets:
         flips = self._flips_from_syndromes(shots)
         for solver, chosen in zip(self._solvers, cosets, strict=True):
             basis = solver.piece.basis
-            flips ^= bits_of(chosen, len(basis)) @ to_bits(basis, flips.shape[1]) & 1
+            flips ^= apply_mod2(to_bits(basis, flips.shape[1]).T, bits_of(chosen, len(basis)))
         return flips, weights
 
     def errors(self, shots: Shots) -> Bits:
@@ -94,7 +97,8 @@ class PfaffianCosets:
         count = self._model.num_observables
         total = _convolve(logs, [solver.piece.basis for solver in self._solvers], count)[-1]
         shift = self._flips_from_syndromes(shots) @ (1 << np.arange(count))
-        return np.take_along_axis(total, np.arange(2**count) ^ shift[:, np.newaxis], axis=1)
+        columns = np.bitwise_xor(np.arange(2**count), shift[:, np.newaxis])
+        return np.take_along_axis(total, columns, axis=1)
 
     def marginals(self, shots: Shots) -> Floats:
         """P(mechanism fired | syndrome): shots by mechanisms."""
@@ -168,6 +172,18 @@ class PfaffianCosets:
         if self._flips_by_detector is None:
             return np.zeros((len(shots), self._model.num_observables), np.uint8)
         return apply_mod2(self._flips_by_detector, shots.bits)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Planning makes millions of small objects, and scanning them would add a third to its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _check_graphlike(model: ErrorModel, included: np.ndarray) -> None:

@@ -1,9 +1,10 @@
 """A bound that proves most decisions at low noise without a Pfaffian.
 
 Weigh each edge by its odds t, or by 1/t if it is in a reference error. An even subgraph that flips
-an observable holds a simple cycle that does, and the rest of it is even too. So if such cycles weigh
-less than 1 in total, no other coset can be the likeliest. They weigh at most B / prod(t)^2 over the
-reference, where B is their total under the odds alone. Walks that never turn straight back bound B.
+an observable holds a simple cycle that does, and the rest of it is even too. So if such cycles
+weigh less than 1 in total, no other coset can be the likeliest. They weigh at most B / prod(t)^2
+over the reference, where B is their total under the odds alone. Walks that never turn straight back
+give a bound on B.
 """
 
 import math

@@ -4,6 +4,7 @@ METIS finds the separators from the graph alone. The same tree orders the insert
 matching solver and the eliminations of the Pfaffian.
 """
 
+import signal
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -54,8 +55,15 @@ def _nested_dissection_order(adjacency: Sparse, seed: int) -> list[int]:
         permutation, _ = pymetis.nested_dissection(
             pymetis.CSRAdjacency(core.indptr, core.indices), options=pymetis.Options(seed=seed)
         )
+        _restore_sigterm()
         order[joined] = order[joined][np.asarray(permutation)]
     return list(order.tolist())
+
+
+def _restore_sigterm() -> None:
+    """METIS borrows the signal's handler, and returns it unable to interrupt a wait for input."""
+    if hasattr(signal, "siginterrupt") and callable(signal.getsignal(signal.SIGTERM)):
+        signal.siginterrupt(signal.SIGTERM, True)
 
 
 def _elimination_tree(adjacency: Sparse) -> list[list[int]]:

@@ -2,8 +2,8 @@
 
 A region is a set of edges. It has one row for each arc: a run of its half-edges that follow each
 other round a vertex. A minor of the region's skew matrix sums over the subgraphs in which just
-those arcs are odd. Fusing two neighbouring arcs into one is a 2 by 2 pivot, and is the Fisher gadget
-of degree 3 with its inner vertices eliminated. Fusing a vertex's last two arcs closes it.
+those arcs are odd. Fusing two neighbouring arcs into one is a 2 by 2 pivot, and is the Fisher
+gadget of degree 3 with its inner vertices eliminated. Fusing a vertex's last two arcs closes it.
 
 Regions start as single edges and merge in the order of the dissection. A row for each arc, and not
 for each half-edge, keeps a front as narrow as its separator.

@@ -1,8 +1,8 @@
 """Splits a graphlike model into pieces whose errors are independent given the syndrome.
 
 The boundary ties nothing together, so each connected set of detectors stands alone. A piece's
-cycles span only some sets of observables: its cosets are numbered in a basis of those. What an error
-flips beyond that follows from its syndrome.
+cycles span only some sets of observables: its cosets are numbered in a basis of those. What an
+error flips beyond that follows from its syndrome.
 """
 
 from collections import defaultdict
@@ -51,7 +51,8 @@ def split_into_pieces(
     if dull:
         groups[-1] = sorted(edge for key in dull for edge in groups.pop(key))
 
-    pieces, rest = [], list(masks)
+    pieces: list[Piece] = []
+    rest = list(masks)
     silent = np.setdiff1d(np.arange(graph.boundary), graph.ends)
     for edges in [*groups.values(), *undetected.values()] or [[]]:
         basis = Span({round_cycles[edge] for edge in edges}).reduced_basis()

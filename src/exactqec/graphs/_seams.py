@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from exactqec._gf2 import Span
 from exactqec.graphs._cycles import cycle_labels, fundamental_cycles, spanning_forest
@@ -85,6 +84,8 @@ def _cotree(radial: Graph, medial: Graph, tree: list[int]) -> tuple[np.ndarray, 
     corners = np.flatnonzero(cotree)
     if len(corners) == len(spanning_forest(medial, cotree)):
         return cotree, []
+    from scipy.cluster.hierarchy import DisjointSet  # Slow to import, and needed only here.
+
     lengths = np.array(depths)[radial.ends[corners]].sum(axis=1)
     joined, ends = DisjointSet(range(medial.num_vertices)), medial.ends.tolist()
     longest_first = corners[np.argsort(-lengths, kind="stable")].tolist()

@@ -77,7 +77,7 @@ def sample(
 
 def _given_none_before(probabilities: Floats) -> Floats:
     """The chances of X, of Y given no X, and of Z given neither."""
-    x, y, z = chances = probabilities.reshape(3, -1)
+    x, y, _ = chances = probabilities.reshape(3, -1)
     room = np.maximum([np.ones_like(x), 1 - x, 1 - x - y], chances)
     return np.divide(chances, room, out=np.zeros_like(chances), where=room > 0).ravel()
 
