@@ -12,9 +12,10 @@ NATIVE_TESTS := $(addprefix tests/test_,$(addsuffix .py,\
 demo: $(VENV)/.installed
 	$(BIN)/python examples/quick_start.py
 	mkdir -p build
-	$(BIN)/exactqec collect --code rotated --distances 9,17,25 --p 0.09:0.13:5 \
-		--decoders coset,min-weight --max_shots 20000 --seed 1 --out build/demo.csv
-	$(BIN)/exactqec plot --in build/demo.csv --out build/demo.png
+	$(BIN)/exactqec collect --code toric --distances 6,10,14 --p 0.09:0.125:0.007 \
+		--decoders coset,min-weight --max_shots 10000 --seed 1 --out build/demo.csv
+	$(BIN)/exactqec plot build/demo.csv --out build/demo.png
+	@echo "The plot is in build/demo.png."
 
 test: $(VENV)/.installed $(VENV)/.extra-test
 	$(BIN)/pytest -q -n auto --maxprocesses 8
@@ -23,7 +24,7 @@ lint: $(VENV)/.installed $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE) benchmarks/*.cc
 
 bench: $(VENV)/.installed $(VENV)/.extra-bench
 	$(BIN)/python benchmarks/speed.py
@@ -31,7 +32,7 @@ bench: $(VENV)/.installed $(VENV)/.extra-bench
 # Python itself is not instrumented, so the sanitizer's runtime must be loaded first. Needs GCC.
 sanitize:
 	$(PYTHON) -m venv build/sanitize
-	build/sanitize/bin/pip install -q ".[test]" -C cmake.define.EXACTQEC_SANITIZE=ON
+	build/sanitize/bin/pip install -q --no-compile ".[test]" -C cmake.define.EXACTQEC_SANITIZE=ON
 	ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		build/sanitize/bin/pytest -q -n auto --maxprocesses 8 --capture=sys $(NATIVE_TESTS)
@@ -44,7 +45,7 @@ $(BIN)/python:
 
 $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Building exactqec in $(VENV). This takes a few minutes the first time."
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q --no-compile -e .
 	touch $@
 
 # Installs the requirements of one extra, without building the package again.
@@ -52,5 +53,5 @@ $(VENV)/.extra-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -c "import tomllib; \
 		extras = tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']; \
 		print(*extras['$*'], sep='\n')" > $@.txt
-	$(BIN)/pip install -q -r $@.txt
+	$(BIN)/pip install -q --no-compile -r $@.txt
 	touch $@

@@ -284,6 +284,7 @@ def test_a_large_file_is_never_held_whole(folder):
     (folder / "m.dem").write_text(CHAIN + "detector D3999")
     size = 20_000_000
     with open("shots", "wb") as stream:
+        output("predict", "--dem", "m.dem", "--in", "shots", *MATCH)  # Imports are not to count.
         stream.truncate(size)
     tracemalloc.start()
     try:

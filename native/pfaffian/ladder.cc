@@ -7,6 +7,9 @@
 namespace exactqec {
 namespace {
 
+// In a larger graph, a greedy reference is bad somewhere in most shots.
+constexpr size_t kMostEdgesForGreedy = 4000;
+
 struct Step {
   Rung rung;
   Arithmetic plain, shadow;
@@ -84,14 +87,16 @@ size_t Ladder::climb(const Request& request) {
   solver_.use_weights(nullptr);
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
+  const int first_step = plan_.odds.size() > kMostEdgesForGreedy;
+  const JoinMethod first_method = first_step == 0 ? JoinMethod::kGreedy : JoinMethod::kFastest;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
-    Trial& trial = next_trial(0);
-    if (!find_reference(shot, JoinMethod::kGreedy, trial)) return shot;
+    Trial& trial = next_trial(first_step);
+    if (!find_reference(shot, first_method, trial)) return shot;
     if (may_prove && trial.reference_weight < plan_.provable_weight) {
       request.rungs[shot] = Rung::kBound;
       request.cosets[shot] = trial.reference_coset;
     } else {
-      enqueue(0);
+      enqueue(first_step);
     }
   }
   for (int step = 0; step < kNumSteps; ++step) run(step);

@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from exactqec._arrays import Bits
@@ -155,7 +154,7 @@ def count_mistakes_command(
                 flips = truth.read(count) if truth else shots[:, model.num_detectors :]
                 if truth and len(flips) != len(shots):
                     shots, flips = _drop_blank_lines(reader, shots, truth, flips)
-                mistakes += np.count_nonzero((decoding.predict(shots) != flips).any(axis=1))
+                mistakes += int((decoding.predict(shots) != flips).any(axis=1).sum())
                 total += len(shots)
         microseconds = 1e6 * (time.perf_counter() - began)
         stream.write(f"{mistakes} / {total}\n".encode())

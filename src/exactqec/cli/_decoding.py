@@ -11,6 +11,7 @@ from exactqec.cli._messages import note, progress_bar
 from exactqec.cli._shot_files import ShotReader, chunk_shots
 from exactqec.codes._by_name import check_name
 from exactqec.decoders._by_name import MODEL_DECODERS, build_decoder
+from exactqec.decoders._coset import CosetDecoder
 from exactqec.models._error_model import ErrorModel
 
 DECODER_CHOICES = ("auto", *MODEL_DECODERS)
@@ -115,6 +116,7 @@ def _choose(model: ErrorModel, name: str, correlations: bool, needs_coset: str |
             ) from None
         note(f"using the {fallback} decoder, because the coset decoder cannot take this model")
     else:
-        slow = decoder.method == "sweep" and decoder._seconds_per_shot > _SLOW_SECONDS
+        slow = isinstance(decoder, CosetDecoder) and decoder.method == "sweep"
+        slow &= decoder._seconds_per_shot > _SLOW_SECONDS
         note("using the coset decoder" + _SLOW_SWEEP * slow)
     return decoder

@@ -39,7 +39,7 @@ class CosetDecoder(Decoder):
         >>> decoder.decode([0, 1, 0, 0])
         array([1], dtype=uint8)
         >>> decoder.posteriors([[0, 1, 0, 0]]).round(3)
-        array([[0.1, 0.9]])
+        array([[0.183, 0.817]])
     """
 
     _takes_probabilities = True

@@ -94,7 +94,7 @@ class GraphCosets:
         if solved < count:
             raise shots.impossible(solved)
         if answer.rungs.max(initial=0) == len(RUNGS) - 1:
-            for row in np.flatnonzero(answer.rungs == len(RUNGS) - 1):
+            for row in np.flatnonzero(answer.rungs == len(RUNGS) - 1).tolist():
                 weights = odds.weights[0 if own else row]
                 self._finish_in_balls(goal, data[row : row + 1], packed, weights, answer, row)
         if answer.logs is not None and goal is not Goal.MARGINALS:

@@ -1,0 +1,218 @@
+"""Both exact decoders beside PyMatching: the same shots, and the whole `decode_batch` call.
+
+python benchmarks/speed.py [noise] [others] [torus] [growth] [threads] [kernel] [memory]
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+import pymatching
+import stim
+
+import exactqec as xq
+from exactqec._native import choose_instruction_set, pfaffian
+from timing import best_times, exponent, print_table
+
+Rows = Iterator[list[object]]
+INSTRUCTION_SET = choose_instruction_set(pfaffian.instruction_sets())
+VECTOR_FLAGS = {"avx512": ["-mavx512f", "-mfma"], "avx2": ["-mavx2", "-mfma"], "portable": []}
+COMPARISON = ["PyMatching, µs", "coset", "min-weight"]
+
+
+def peer_of(model: xq.ErrorModel) -> pymatching.Matching:
+    return pymatching.Matching.from_detector_error_model(model.to_dem())
+
+
+def race(model: xq.ErrorModel, shots: np.ndarray, *decoders: object, rounds: int = 15) -> list:
+    """PyMatching's microseconds a shot, and each decoder's time as a multiple, on one thread."""
+    calls = [partial(decoder.decode_batch, shots, threads=1) for decoder in decoders]
+    peer, *times = best_times(partial(peer_of(model).decode_batch, shots), *calls, rounds=rounds)
+    return [1e6 * peer / len(shots), *(seconds / peer for seconds in times)]
+
+
+def compare(model: xq.ErrorModel) -> list:
+    """On enough shots for about 300,000 errors, and at most 20 MB."""
+    count = min(3e5 / model.probabilities.sum(), 2e7 / model.num_detectors)
+    shots, _ = model.sample(int(count), seed=1)
+    return race(model, shots, xq.CosetDecoder(model), xq.MinWeightDecoder(model))
+
+
+def noise() -> Rows:
+    for distance in 9, 25, 51, 101:
+        for p in 0.001, 0.01, 0.05, 0.1:
+            yield [distance, p, *compare(xq.rotated_code(distance).bit_flip_model(p))]
+
+
+def others() -> Rows:
+    spread = np.random.default_rng(1).uniform(0.5, 1.5, 625)
+    for p in 0.001, 0.01, 0.1:
+        yield ["planar code, d=25", p, *compare(xq.planar_code(25).bit_flip_model(p))]
+    for p in 0.001, 0.01, 0.1:
+        model = xq.rotated_code(25).bit_flip_model(p * spread)
+        yield ["rotated code, d=25, each qubit from p/2 to 3p/2", p, *compare(model)]
+    for p in 0.001, 0.01, 0.1:
+        yield ["toric code, L=24", p, *compare(xq.toric_code(24).bit_flip_model(p))]
+    for p in 0.001, 0.01, 0.03:
+        circuit = stim.Circuit.generated(
+            "repetition_code:memory",
+            distance=25,
+            rounds=25,
+            after_clifford_depolarization=p,
+            after_reset_flip_probability=p,
+            before_measure_flip_probability=p,
+            before_round_data_depolarization=p,
+        )
+        model = xq.ErrorModel.from_circuit(circuit)
+        yield ["repetition-code circuit, d = rounds = 25", p, *compare(model)]
+
+
+def failures() -> Rows:
+    for code, count in (xq.rotated_code(25), 100_000), (xq.toric_code(24), 20_000):
+        model = code.bit_flip_model(0.1)
+        shots, flips = model.sample(count, seed=2)
+        decoders = peer_of(model), xq.CosetDecoder(model), xq.MinWeightDecoder(model)
+        rates = [(decoder.decode_batch(shots) != flips).any(axis=1).mean() for decoder in decoders]
+        yield [code.name, f"{count:,}", *(f"{rate:.2%}" for rate in rates)]
+
+
+def with_exponents(sizes: list[int], rows: Rows, first_time: int) -> Rows:
+    """Adds a row with the exponent in n of each column of times."""
+    seen = []
+    for row in rows:
+        seen.append(row[first_time:])
+        yield row
+    slopes = [exponent(sizes, column) for column in zip(*seen, strict=True)]
+    yield ["exponent in n", *[""] * (first_time - 1), *slopes]
+
+
+def random_torus() -> Rows:
+    sides = [16, 32, 64, 128, 256]
+
+    def rows() -> Rows:
+        for side in sides:
+            code = xq.toric_code(side)
+            model = code.bit_flip_model(0.1)
+            shots, _ = code.bit_flip_model(0.5).sample(max(4, 2**17 // side**2), seed=1)
+            decoders = [xq.MinWeightDecoder(model, method) for method in ("auto", "separator")]
+            peer, *ratios = race(model, shots, *decoders, rounds=2 if side > 128 else 4)
+            yield [side, ratios[0], peer / 1e3, *(ratio * peer / 1e3 for ratio in ratios)]
+
+    return with_exponents([side**2 for side in sides], rows(), 2)
+
+
+def growth(build: object, sides: list[int]) -> Rows:
+    def rows() -> Rows:
+        for side in sides:
+            model = build(side).bit_flip_model(0.1)
+            began = time.perf_counter()
+            decoder = xq.CosetDecoder(model)
+            seconds = time.perf_counter() - began
+            shots, _ = model.sample(max(32, 2**20 // side**2), seed=1)
+            peer, ratio = race(model, shots, decoder, rounds=3)
+            yield [side, seconds, ratio, peer, ratio * peer]
+
+    return with_exponents([side**2 for side in sides], rows(), 3)
+
+
+def threads() -> Rows:
+    def gain(method: object, shots: np.ndarray) -> float:
+        one, two = best_times(partial(method, shots, 1), partial(method, shots, 2), rounds=9)
+        return one / two
+
+    data = bytes(2**26)
+    with ThreadPoolExecutor(2) as pool:
+        one, two = best_times(
+            lambda: list(map(sha256, [data] * 2)), lambda: list(pool.map(sha256, [data] * 2))
+        )
+    yield ["SHA-256, to show what the machine allows", one / two]
+    model = xq.rotated_code(25).bit_flip_model(0.1)
+    shots, _ = model.sample(30_000, seed=1)
+    yield ["coset, a batch at d=25", gain(xq.CosetDecoder(model).decode_batch, shots)]
+    yield ["min-weight, a batch at d=25", gain(xq.MinWeightDecoder(model).decode_batch, shots)]
+    model = xq.rotated_code(201).bit_flip_model(0.1)
+    decoder, (shots, _) = xq.CosetDecoder(model), model.sample(16, seed=1)
+
+    def one_at_a_time(shots: np.ndarray, count: int) -> None:
+        for shot in shots:
+            decoder.decode_batch([shot], count)
+
+    yield ["coset, single shots at d=201", gain(one_at_a_time, shots)]
+    alone, together = best_times(
+        partial(one_at_a_time, shots, 1), partial(decoder.decode_batch, shots, 1)
+    )
+    yield ["(16 shots in one call over one shot, one thread, d=201)", 16 * together / alone]
+
+
+def kernel() -> Rows:
+    root = Path(__file__).parents[1]
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O2", "-std=c++20", "-DEXACTQEC_ISA=peak", *VECTOR_FLAGS[INSTRUCTION_SET]]
+        source = ["-I", root / "native", root / "benchmarks" / "peak.cc"]
+        subprocess.run(["c++", *flags, *source, "-o", f"{folder}/peak"], check=True)
+        peak = float(subprocess.check_output(f"{folder}/peak").split()[0])
+    for distance in 25, 51, 101:
+        # No defects leaves no reference to find, and at this p the bound proves nothing.
+        decoder = xq.CosetDecoder(xq.rotated_code(distance).bit_flip_model(0.26))
+        shots = np.zeros((16 * (2**16 // distance**2), decoder.model.num_detectors), np.uint8)
+        (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=20)
+        count = decoder._solver._solvers[0].plan.multiply_adds
+        rate = 1.5 * count * len(shots) / seconds  # One in float32 counts as half.
+        yield [distance, f"{count:,}", rate / 1e9, peak / 1e9, f"{rate / peak:.0%}"]
+
+
+def memory() -> Rows:
+    def megabytes(statements: str) -> float:
+        # Linux's own figure: ru_maxrss would start from the size of this process.
+        script = f"import exactqec as xq\n{statements}\nprint(open('/proc/self/status').read())"
+        status = subprocess.check_output([sys.executable, "-c", script], text=True)
+        return int(status.split("VmHWM:")[1].split()[0]) / 1e3
+
+    base = megabytes("")
+    cases = [("CosetDecoder", "rotated_code(201)", 0.1, 32)]
+    cases += [("MinWeightDecoder", f"toric_code({side})", 0.5, 2) for side in (64, 128, 256)]
+    for decoder, code, rate, count in cases:
+        peak = megabytes(
+            f"code = xq.{code}; shots, _ = code.bit_flip_model({rate}).sample({count}, seed=1)\n"
+            f"xq.{decoder}(code.bit_flip_model(0.1)).decode_batch(shots, 1)"
+        )
+        yield [decoder, code, peak, 1e3 * (peak - base) / eval(f"xq.{code}").num_qubits]
+
+
+GROWTH = ["build, s", "coset / PyMatching", "PyMatching, µs", "coset, µs"]
+PARTS = {
+    "noise": [("The rotated code", ["d", "p", *COMPARISON], noise)],
+    "others": [
+        ("Other models", ["model", "p", *COMPARISON], others),
+        ("Failures at p=0.1", ["code", "shots", "PyMatching", "coset", "min-weight"], failures),
+    ],
+    "torus": [
+        (
+            "Uniformly random syndromes on the torus",
+            ["L", "auto / PyMatching", "PyMatching, ms", "auto, ms", "separator, ms"],
+            random_torus,
+        )
+    ],
+    "growth": [
+        ("Rotated code", ["d", *GROWTH], partial(growth, xq.rotated_code, [25, 51, 101, 201])),
+        ("Toric code", ["L", *GROWTH], partial(growth, xq.toric_code, [16, 32, 64, 128])),
+    ],
+    "threads": [("Two threads over one", ["work", "gain"], threads)],
+    "kernel": [("The kernel", ["d", "multiply-adds", "1e9 a second", "peak", "share"], kernel)],
+    "memory": [("Peak memory", ["decoder", "code", "MB", "kB a qubit, past the import"], memory)],
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown part {unknown.pop()}. The parts are {', '.join(PARTS)}.")
+    print(f"Instruction set {INSTRUCTION_SET}, PyMatching {pymatching.__version__}.")
+    for part in sys.argv[1:] or PARTS:
+        for title, header, rows in PARTS[part]:
+            print_table(title, header, rows())
