@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 NATIVE := $(shell find native -name '*.h' -o -name '*.cc')
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(NATIVE) $(wildcard native/*/module.cmake)
 NATIVE_TESTS := $(addprefix tests/test_,$(addsuffix .py,\
-	awkward_models batches coset_probabilities min_weight sweep))
+	awkward_models batches coset_probabilities min_weight proved_decisions sweep))
 
 .PHONY: demo test lint bench sanitize clean
 

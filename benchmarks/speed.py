@@ -123,18 +123,20 @@ def growth(build: object, sides: list[int]) -> Rows:
 
 
 def threads() -> Rows:
-    def gain(method: object, shots: np.ndarray) -> float:
-        one, two = best_times(partial(method, shots, 1), partial(method, shots, 2), rounds=9)
+    def gain(method: object, shots: np.ndarray, rounds: int = 60) -> float:
+        one, two = best_times(partial(method, shots, 1), partial(method, shots, 2), rounds=rounds)
         return one / two
 
-    data = bytes(2**26)
+    data = bytes(2**24)
     with ThreadPoolExecutor(2) as pool:
         one, two = best_times(
-            lambda: list(map(sha256, [data] * 2)), lambda: list(pool.map(sha256, [data] * 2))
+            lambda: list(map(sha256, [data] * 2)),
+            lambda: list(pool.map(sha256, [data] * 2)),
+            rounds=60,
         )
     yield ["SHA-256, to show what the machine allows", one / two]
     model = xq.rotated_code(25).bit_flip_model(0.1)
-    shots, _ = model.sample(30_000, seed=1)
+    shots, _ = model.sample(4000, seed=1)
     yield ["coset, a batch at d=25", gain(xq.CosetDecoder(model).decode_batch, shots)]
     yield ["min-weight, a batch at d=25", gain(xq.MinWeightDecoder(model).decode_batch, shots)]
     model = xq.rotated_code(201).bit_flip_model(0.1)
@@ -144,7 +146,7 @@ def threads() -> Rows:
         for shot in shots:
             decoder.decode_batch([shot], count)
 
-    yield ["coset, single shots at d=201", gain(one_at_a_time, shots)]
+    yield ["coset, single shots at d=201", gain(one_at_a_time, shots[:4], 40)]
     alone, together = best_times(
         partial(one_at_a_time, shots, 1), partial(decoder.decode_batch, shots, 1)
     )
@@ -161,8 +163,8 @@ def kernel() -> Rows:
     for distance in 25, 51, 101:
         # No defects leaves no reference to find, and at this p the bound proves nothing.
         decoder = xq.CosetDecoder(xq.rotated_code(distance).bit_flip_model(0.26))
-        shots = np.zeros((16 * (2**16 // distance**2), decoder.model.num_detectors), np.uint8)
-        (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=20)
+        shots = np.zeros((16 * (2**15 // distance**2), decoder.model.num_detectors), np.uint8)
+        (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=200)
         count = decoder._solver._solvers[0].plan.multiply_adds
         rate = 1.5 * count * len(shots) / seconds  # One in float32 counts as half.
         yield [distance, f"{count:,}", rate / 1e9, peak / 1e9, f"{rate / peak:.0%}"]

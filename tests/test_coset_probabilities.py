@@ -215,31 +215,13 @@ def test_decisions_on_a_torus_need_no_extra_precision_for_unlikely_cosets():
     assert decoder.rung_counts["wide"] + decoder.rung_counts["balls"] == 2
 
 
-@pytest.mark.parametrize(
-    "code", [xq.rotated_code(4), xq.rotated_code(9), xq.planar_code(6), xq.toric_code(5), *HOLES]
-)
-@pytest.mark.parametrize("top", [0.002, 0.03, 0.15])
-@pytest.mark.parametrize("spread", [1, 10])
-def test_proved_decisions_equal_the_full_pfaffians_on_hard_shots(code, top, spread):
-    rng = np.random.default_rng(code.num_qubits)
-    model = code.bit_flip_model(rng.uniform(top / spread, top, code.num_qubits))
-    # Errors along a logical operator are those that come closest to fooling a proof.
-    errors = (rng.random((1500, code.num_qubits)) < 0.4) * code.lx[0].toarray()
-    errors[::2] = 0
-    errors ^= rng.random(errors.shape) < rng.uniform(0, 0.06, (1500, 1))
-    shots, decoder = syndromes_of(model.check_matrix, errors), xq.CosetDecoder(model)
-    flips = decoder.decode_batch(shots)
-    assert decoder.rung_counts["bound"] > 0 or top > 0.1
-    np.testing.assert_array_equal(flips, decoder.decode_batch(shots, return_weights=True)[0])
-
-
 def test_subtrees_side_by_side_give_the_same_bits():
     model = xq.rotated_code(81).bit_flip_model(0.1)
     shots, _ = model.sample(3, seed=0)
     decoder = xq.CosetDecoder(model)
     assert np.diff(decoder._solver._solvers[0].plan.wave_starts).max() > 1
     for method in decoder.log_coset_probabilities, decoder.marginals:
-        np.testing.assert_array_equal(method(shots[1:2], 3), method(shots, 1)[1:2])
+        np.testing.assert_array_equal(method(shots[1:2], 5), method(shots, 1)[1:2])
     # With no noise but on one column, the cosets are those of a repetition code.
     p = np.zeros((1, 81 * 81))
     p[0, ::81] = 0.3

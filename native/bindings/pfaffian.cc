@@ -50,6 +50,13 @@ FrontPlan front_plan_of(nb::handle source) {
   return plan;
 }
 
+std::vector<CycleBound> bounds_of(nb::handle pairs) {
+  std::vector<CycleBound> bounds;
+  for (const nb::handle pair : pairs)
+    bounds.push_back({nb::cast<double>(pair[0]), nb::cast<double>(pair[1])});
+  return bounds;
+}
+
 const Kernels& kernels_named(const std::string& name) {
   require_instruction_set(name);
   return EXACTQEC_SELECT(name, kPfaffianKernels);
@@ -58,13 +65,13 @@ const Kernels& kernels_named(const std::string& name) {
 class CosetSums {
  public:
   CosetSums(const std::string& instruction_set, nb::handle joins, nb::handle fronts,
-            nb::handle odds, nb::handle labels, int num_cosets, double provable_weight)
+            nb::handle odds, nb::handle labels, int num_cosets, nb::handle bounds)
       : plan_{join_plan_of(joins),
               front_plan_of(fronts),
               vector_of<double>(odds),
               vector_of<int>(labels),
               num_cosets,
-              provable_weight,
+              bounds_of(bounds),
               kernels_named(instruction_set)} {}
 
   // See Request for the arrays. Returns how many shots came before the first impossible one.
@@ -106,7 +113,7 @@ NB_MODULE(pfaffian, module) {
       .value("MARGINALS", Goal::kMarginals);
   nb::class_<CosetSums>(module, "CosetSums")
       .def(nb::init<const std::string&, nb::handle, nb::handle, nb::handle, nb::handle, int,
-                    double>())
+                    nb::handle>())
       .def("climb", &CosetSums::climb, "goal"_a, "shots"_a, "packed"_a, "weights"_a.none(),
            "odds"_a.none(), "threads"_a, "rungs"_a.noconvert(), "cosets"_a.noconvert(),
            "logs"_a.noconvert().none(), "marginals"_a.noconvert().none());

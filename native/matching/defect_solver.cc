@@ -33,7 +33,7 @@ std::span<const int> DefectSolver::defects_where(Predicate&& predicate) {
 }
 
 bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
-                         const Ragged<Reached>* balls, bool greedy, std::vector<int>& join) {
+                         const Ragged<Reached>* balls, std::vector<int>& join) {
   metric_ = &metric;
   count_ = static_cast<int>(defects.size());
   if (defects_.size() < defects.size()) {
@@ -62,11 +62,7 @@ bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
   if (!is_exhausted()) match_nearest_pairs();
   for (const int d : defects_where([&](int d) { return state_.tops[d].mate.to < 0; })) {
     if (is_exhausted() || state_.tops[state_.top_of(d)].mate.to >= 0) continue;
-    if (greedy) {
-      match_to_nearest_exposed(d);
-    } else if (!search_.run(d)) {
-      steps_left_ = -1;
-    }
+    if (!search_.run(d)) steps_left_ = -1;
   }
   for (const int vertex : defects) {
     defect_at_[vertex] = -1;
@@ -182,45 +178,12 @@ void DefectSolver::match_nearest_pairs() {
   }
 }
 
-void DefectSolver::match_to_nearest_exposed(int defect) {
-  Defect& self = defects_[defect];
-  int place = 0;
-  for (; self.ball[place].distance < self.to_boundary; ++place) {
-    if (self.ball[place].vertex < 0) {
-      self.explored = place--;
-      enlarge_ball(defect);
-      if (is_exhausted() || ball_memory_ > most_memory_) break;
-      continue;
-    }
-    const int other = defect_at_[self.ball[place].vertex];
-    if ((other >= 0) & (state_.tops[other < 0 ? defect : other].mate.to < 0)) {
-      add_edge({defect, place});
-      state_.match({defect, other, num_arcs_ / 2 - 1});
-      steps_left_ -= place;
-      return;
-    }
-  }
-  steps_left_ -= place;
-  if (self.to_boundary == kInfinity) steps_left_ = -1;
-  state_.match({defect, count_, kToBoundary});
-}
-
 void DefectSolver::append_path(Link link, std::vector<int>& join) const {
   if (link.id == kToBoundary) {
-    for (int vertex = defects_[link.from].vertex; vertex != graph_.boundary();) {
-      join.push_back(metric_->to_boundary[vertex].edge);
-      vertex = graph_.other_end(join.back(), vertex);
-    }
-    return;
+    return metric_->append_path_to_boundary(graph_, defects_[link.from].vertex, join);
   }
   const Defect& finder = defects_[arcs_[2 * link.id + 1].to];
-  const Reached* step = finder.ball + place_in_ball_[link.id];
-  while (true) {
-    join.push_back(step->edge);
-    const int previous = graph_.other_end(step->edge, step->vertex);
-    if (previous == finder.vertex) return;
-    while (step->vertex != previous) --step;
-  }
+  append_path_in_ball(graph_, finder.vertex, finder.ball + place_in_ball_[link.id], join);
 }
 
 }  // namespace exactqec

@@ -25,9 +25,9 @@ class DefectSolver {
 
   // Appends a minimum join of `defects`, which must have one; an edge listed twice cancels.
   // `balls`, if not null, holds a ball for each vertex. Gives up, and returns false, after
-  // O(n^1.5) steps or O(n) memory. If `greedy`, the join is short but not minimum.
+  // O(n^1.5) steps or O(n) memory.
   bool solve(const std::vector<int>& defects, const Metric& metric, const Ragged<Reached>* balls,
-             bool greedy, std::vector<int>& join);
+             std::vector<int>& join);
 
   template <class Visit>
   void for_each_arc(int defect, Visit&& visit) {
@@ -86,7 +86,6 @@ class DefectSolver {
   std::span<const int> defects_where(Predicate&& predicate);
   void enlarge_ball(int defect);
   void match_nearest_pairs();
-  void match_to_nearest_exposed(int defect);
   void append_path(Link link, std::vector<int>& join) const;
 
   const Graph& graph_;

@@ -22,6 +22,7 @@ JoinSolver::JoinSolver(const JoinPlan& plan)
     : plan_(plan),
       weights_(plan.weights.data()),
       metric_(&plan.metric),
+      greedy_(plan.graph, plan.metric, plan.balls),
       defect_solver_(plan.graph, paths_),
       separator_solver_(plan.graph, plan.decoration),
       is_odd_(plan.graph.neighbors.size()) {}
@@ -43,6 +44,10 @@ bool JoinSolver::is_possible(const std::vector<int>& defects) {
 }
 
 const std::vector<int>& JoinSolver::solve(const std::vector<int>& defects, JoinMethod method) {
+  if (method == JoinMethod::kGreedy && metric_ == &plan_.metric) {
+    join_.clear();
+    if (greedy_.solve(defects, join_)) return join_;
+  }
   const Metric* metric = metric_;
   solve_rounded(defects, *metric, method);
   // Rounding adds at most 2 to each edge. If that could matter, scale to the join just found.
@@ -77,8 +82,7 @@ void JoinSolver::solve_rounded(const std::vector<int>& defects, const Metric& me
     const bool gather = !metric.free_forest.empty();
     if (gather) gather_along_free_edges(defects, metric);
     if (defect_solver_.solve(gather ? gathered_ : defects, metric,
-                             own_weights ? &plan_.balls : nullptr, method == JoinMethod::kGreedy,
-                             join_)) {
+                             own_weights ? &plan_.balls : nullptr, join_)) {
       return;
     }
     join_.clear();

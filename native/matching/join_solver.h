@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "matching/defect_solver.h"
+#include "matching/greedy.h"
 #include "matching/metric.h"
 #include "matching/separator_solver.h"
 
@@ -51,6 +52,7 @@ class JoinSolver {
   const Metric* metric_;
   Metric shot_metric_, finer_metric_;
   ShortestPaths paths_;
+  GreedyJoiner greedy_;
   DefectSolver defect_solver_;
   SeparatorSolver separator_solver_;
   std::vector<char> is_odd_;  // [vertices]; false between calls

@@ -31,6 +31,17 @@ class ShortestPaths {
   std::vector<int> touched_;
 };
 
+// Appends the path from `source` to `end`, which is an entry of its ball.
+inline void append_path_in_ball(const Graph& graph, int source, const Reached* end,
+                                std::vector<int>& path) {
+  while (true) {
+    path.push_back(end->edge);
+    const int previous = graph.other_end(end->edge, end->vertex);
+    if (previous == source) return;
+    while (end->vertex != previous) --end;
+  }
+}
+
 struct Metric {
   std::vector<Weight> weights;       // [edges]; kInfinity for an edge that cannot be used
   std::vector<Reached> to_boundary;  // [vertices]; at kInfinity where there is no path
@@ -45,6 +56,14 @@ struct Metric {
   // Takes real weights from 0 to infinity. `ceiling`, if positive, is the weight of a known join:
   // heavier edges are dropped, and the integers are scaled to it and not to the sum of all.
   void assign(const Graph& graph, const double* real_weights, double ceiling, ShortestPaths& paths);
+
+  void append_path_to_boundary(const Graph& graph, int vertex, std::vector<int>& path) const {
+    while (vertex != graph.boundary()) {
+      const int edge = to_boundary[vertex].edge;
+      path.push_back(edge);
+      vertex = graph.other_end(edge, vertex);
+    }
+  }
 
  private:
   void round_weights(int count, const double* real_weights, double ceiling);

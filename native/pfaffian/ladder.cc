@@ -4,10 +4,13 @@
 #include <cmath>
 #include <utility>
 
+#include "common/parallel.h"
+
 namespace exactqec {
 namespace {
 
-// In a larger graph, a greedy reference is bad somewhere in most shots.
+// In a larger graph, a greedy reference is bad somewhere in most shots. With weights for each
+// shot, it would be no cheaper than the best.
 constexpr size_t kMostEdgesForGreedy = 4000;
 
 struct Step {
@@ -74,6 +77,7 @@ double log_add(double a, double b) {
 Ladder::Ladder(const LadderPlan& plan)
     : plan_(plan),
       solver_(plan.joins),
+      prover_(plan.joins.graph, plan.joins.weights),
       is_in_join_(plan.odds.size()),
       logs_(2 * plan.num_cosets),
       is_possible_(plan.num_cosets) {
@@ -87,12 +91,12 @@ size_t Ladder::climb(const Request& request) {
   solver_.use_weights(nullptr);
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
-  const int first_step = plan_.odds.size() > kMostEdgesForGreedy;
+  const int first_step = request.weights || plan_.odds.size() > kMostEdgesForGreedy;
   const JoinMethod first_method = first_step == 0 ? JoinMethod::kGreedy : JoinMethod::kFastest;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
     Trial& trial = next_trial(first_step);
     if (!find_reference(shot, first_method, trial)) return shot;
-    if (may_prove && trial.reference_weight < plan_.provable_weight) {
+    if (may_prove && prover_.proves(plan_.bounds, trial.reference, trial.reference_weight)) {
       request.rungs[shot] = Rung::kBound;
       request.cosets[shot] = trial.reference_coset;
     } else {
@@ -133,17 +137,23 @@ void Ladder::enqueue(int step) {
 void Ladder::run(int step) {
   Queue& queue = queues_[step];
   if (queue.count == 0) return;
-  const auto [rung, plain, shadow] = steps_for(request_->goal)[step];
+  const Step& plan = steps_for(request_->goal)[step];
   const std::span<const Trial> trials(queue.trials.data(), std::exchange(queue.count, 0));
-  eliminate(plain, trials, queue.plain);
-  eliminate(shadow, trials, queue.shadow);
+  // The two passes are the most even split there is. Further threads share each one's subtrees.
+  const int threads = plan_.fronts.wave_starts[1] > 1 ? request_->threads : 1;
+  for_each_in_parallel(0, 2, std::min(threads, 2), [&](int is_shadow, int) {
+    const int own_threads = std::max(1, (threads + !is_shadow) / 2);
+    eliminate(is_shadow ? plan.shadow : plan.plain, trials, own_threads,
+              is_shadow ? queue.shadow : queue.plain);
+  });
   for (size_t index = 0; index < trials.size(); ++index) {
-    request_->rungs[trials[index].shot] = rung;
+    request_->rungs[trials[index].shot] = plan.rung;
     if (!accept(step, index)) promote(trials[index], step);
   }
 }
 
-void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, Results& results) {
+void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int threads,
+                       Results& results) {
   const size_t classes = plan_.fronts.coset_of.size();
   const size_t edges = request_->marginals ? plan_.odds.size() : 0;
   results.logs.resize(trials.size() * classes);
@@ -153,7 +163,7 @@ void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, Res
     auto& eliminator = eliminators_[arithmetic][narrow];
     if (!eliminator) eliminator = plan_.kernels.make(plan_.fronts, arithmetic, narrow);
     count = std::min(eliminator->lanes(), trials.size() - done);
-    eliminator->run(trials.subspan(done, count), request_->threads, &results.logs[done * classes],
+    eliminator->run(trials.subspan(done, count), threads, &results.logs[done * classes],
                     edges ? &results.shares[done * edges] : nullptr);
   }
 }

@@ -11,6 +11,7 @@
 #include "matching/join_solver.h"
 #include "pfaffian/check.h"
 #include "pfaffian/plan.h"
+#include "pfaffian/proof.h"
 
 namespace exactqec {
 
@@ -24,8 +25,7 @@ struct LadderPlan {
   std::vector<double> odds;  // [edges]; exp(-weight)
   std::vector<int> labels;   // [edges]; the coset that each adds
   int num_cosets;
-  // Under the plan's weights, a reference lighter than this is proved to be in the likeliest coset.
-  double provable_weight;
+  std::vector<CycleBound> bounds;  // For the plan's weights.
   const Kernels& kernels;
 };
 
@@ -34,7 +34,7 @@ struct Request {
   Syndromes syndromes;
   const double* weights;  // [shots, edges], or null for the plan's
   const double* odds;     // Likewise.
-  int threads;            // For the subtrees of one vector.
+  int threads;            // For the work on one vector.
   Rung* rungs;            // [shots]
   int32_t* cosets;        // [shots]; the likeliest
   double* logs;           // [shots, cosets] or null: ln P(syndrome, coset) / P(no error)
@@ -64,7 +64,8 @@ class Ladder {
   Trial& next_trial(int step) { return queues_[step].trials[queues_[step].count]; }
   void enqueue(int step);
   void run(int step);
-  void eliminate(Arithmetic arithmetic, std::span<const Trial> trials, Results& results);
+  void eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int threads,
+                 Results& results);
   bool accept(int step, size_t index);
   void promote(const Trial& trial, int step);
   void find_possible_cosets(const Trial& trial);
@@ -72,6 +73,7 @@ class Ladder {
   const LadderPlan& plan_;
   const Request* request_ = nullptr;
   JoinSolver solver_;
+  Prover prover_;
   std::array<Queue, kNumSteps> queues_;
   std::unique_ptr<Eliminator> eliminators_[kNumArithmetics][2];  // Full, and then narrow.
   std::vector<int> defects_;

@@ -44,7 +44,9 @@ def run_in_chunks(
         while True:
             with lock:
                 start = taken
-                vectors = int(min(size, (count - start) / threads + 15)) // _SHOTS_PER_VECTOR
+                vectors = (
+                    int(min(size, (count - start) / (2 * threads - 1) + 15)) // _SHOTS_PER_VECTOR
+                )
                 step = max(1, vectors) * _SHOTS_PER_VECTOR if size > 0.25 else 1
                 taken = stop = min(count, start + min(step, most))
             if start == stop or (failures and start > min(failures)):

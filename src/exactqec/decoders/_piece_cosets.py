@@ -14,7 +14,7 @@ from exactqec._native.matching import Matcher
 from exactqec._native.pfaffian import Goal
 from exactqec.decoders._odds import Odds
 from exactqec.decoders._shots import Shots
-from exactqec.graphs._cycle_bound import log_cycle_bound
+from exactqec.graphs._cycle_bound import cycle_bounds
 from exactqec.graphs._cycles import cycle_labels, fundamental_cycles, spanning_forest
 from exactqec.graphs._embedding import embed
 from exactqec.graphs._front_plan import MAX_SEAMS, plan_fronts, too_many_seams
@@ -58,8 +58,6 @@ class GraphCosets:
         edges = np.arange(graph.ends.size) // 2
         shape = (graph.num_vertices, len(labels))
         self._checks = parity_matrix(graph.ends.ravel(), edges, shape).tocsr()[:-1]
-        # The other cosets then total less than 0.9 of the reference's.
-        provable_weight = (np.log(0.9) - log_cycle_bound(graph, labels, rank, odds.odds[0])) / 2
         self._kernel = pfaffian.CosetSums(
             choose_instruction_set(pfaffian.instruction_sets()),
             self._joins,
@@ -67,7 +65,7 @@ class GraphCosets:
             odds.odds,
             self._labels,
             2**rank,
-            provable_weight,
+            cycle_bounds(graph, labels, rank, odds.weights[0]),
         )
 
     def answer(self, goal: Goal, shots: Shots) -> Answer:

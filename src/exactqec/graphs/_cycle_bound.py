@@ -1,10 +1,10 @@
-"""A bound that proves most decisions at low noise without a Pfaffian.
+"""The model's half of the proof that settles most decisions at low noise without a Pfaffian.
 
 Weigh each edge by its odds t, or by 1/t if it is in a reference error. An even subgraph that flips
 an observable holds a simple cycle that does, and the rest of it is even too. So if such cycles
-weigh less than 1 in total, no other coset can be the likeliest. They weigh at most B / prod(t)^2
-over the reference, where B is their total under the odds alone. Walks that never turn straight back
-give a bound on B.
+weigh less than 1 in total, no other coset can be the likeliest. native/pfaffian/proof.h bounds that
+total by the same cycles' total under odds raised to a power, which walks that never turn straight
+back bound in turn.
 """
 
 import math
@@ -23,10 +23,30 @@ _MOST_WORK = 2e8
 _FLOOR = 1e-150
 
 
-def log_cycle_bound(
+def cycle_bounds(
+    graph: Graph, labels: Sequence[int], num_observables: int, weights: Floats
+) -> list[tuple[float, float]]:
+    """Pairs of a fraction of the weights, and the excess below which a decision is proved.
+
+    The whole weight suits a shot with few errors. A third is the most that leaves enough to pay
+    for any number of scattered ones.
+    """
+    bounds = []
+    for fraction in 1, 1 / 3:
+        total = log_cycle_total(graph, labels, num_observables, np.exp(-fraction * weights))
+        # Keeping every other coset below 0.9 of the reference's leaves no doubt from rounding.
+        if (most_excess := math.log(0.9) - total) > 0:
+            bounds.append((fraction, most_excess))
+    return bounds
+
+
+def log_cycle_total(
     graph: Graph, labels: Sequence[int], num_observables: int, odds: Floats
 ) -> float:
-    """An upper bound on ln B, which is infinite where the walks diverge or would take too long."""
+    """At least ln of the sum, over simple cycles that flip an observable, of their odds' product.
+
+    It is infinite where the walks diverge or would take too long.
+    """
     if num_observables == 0:
         return -math.inf
     owner = graph.ends.ravel()
