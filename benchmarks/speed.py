@@ -102,8 +102,16 @@ def random_torus() -> Rows:
             model = code.bit_flip_model(0.1)
             shots, _ = code.bit_flip_model(0.5).sample(max(4, 2**17 // side**2), seed=1)
             decoders = [xq.MinWeightDecoder(model, method) for method in ("auto", "separator")]
-            peer, *ratios = race(model, shots, *decoders, rounds=2 if side > 128 else 4)
-            yield [side, ratios[0], peer / 1e3, *(ratio * peer / 1e3 for ratio in ratios)]
+            calls = [partial(decoder.decode_batch, shots, threads=1) for decoder in decoders]
+            ours = [1e3 * seconds / len(shots) for seconds in best_times(*calls)]
+            # PyMatching takes most of a minute for each of the largest shots.
+            few, rounds = (shots[:1], 1) if side > 128 else (shots, 3)
+            peer, auto = best_times(
+                partial(peer_of(model).decode_batch, few),
+                partial(decoders[0].decode_batch, few, threads=1),
+                rounds=rounds,
+            )
+            yield [side, auto / peer, 1e3 * peer / len(few), *ours]
 
     return with_exponents([side**2 for side in sides], rows(), 2)
 

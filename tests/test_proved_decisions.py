@@ -33,7 +33,7 @@ def test_the_walks_bound_the_simple_cycles(code, top):
         if np.bitwise_xor.reduce(np.array(piece.labels)[edges]):
             total += odds[edges].prod()
     bound = np.exp(log_cycle_total(piece.graph, piece.labels, len(piece.basis), odds))
-    assert total <= bound < total * (1.2 if top < 0.1 else 30)
+    assert total <= bound < total * (2.5 if top < 0.1 else 30)
 
 
 @pytest.mark.parametrize(

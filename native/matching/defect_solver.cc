@@ -17,7 +17,8 @@ DefectSolver::DefectSolver(const Graph& graph, ShortestPaths& paths)
       unexplored_at_(graph.neighbors.size(), kInfinity),
       search_(*this, state_) {
   const double size = graph.num_edges() + graph.neighbors.size();
-  most_steps_ = static_cast<int64_t>(16 * size * std::sqrt(size)) + 10000;
+  // About the time that the separator solver takes on a hard shot in the plane.
+  most_steps_ = static_cast<int64_t>(2 * std::pow(size, 1.25)) + 100000;
   most_memory_ = static_cast<int64_t>(std::min(128 * size + 10000, 1e9));
 }
 
@@ -157,7 +158,7 @@ void DefectSolver::match_nearest_pairs() {
   }
   for (const int arc : std::span(chosen_.data(), num_ends)) {
     const Link link = {arcs_[arc + 1].to, arcs_[arc].to, arc / 2};
-    if (!(state_.tops[link.from].is_paired | state_.tops[link.to].is_paired)) state_.match(link);
+    if (!state_.tops[link.from].is_paired && !state_.tops[link.to].is_paired) state_.match(link);
   }
   for (const int d : defects_where([&](int d) { return state_.tops[d].mate.to < 0; })) {
     if (state_.tops[d].mate.to >= 0) continue;

@@ -25,7 +25,7 @@ class DefectSolver {
 
   // Appends a minimum join of `defects`, which must have one; an edge listed twice cancels.
   // `balls`, if not null, holds a ball for each vertex. Gives up, and returns false, after
-  // O(n^1.5) steps or O(n) memory.
+  // O(n^1.25) steps or O(n) memory.
   bool solve(const std::vector<int>& defects, const Metric& metric, const Ragged<Reached>* balls,
              std::vector<int>& join);
 

@@ -67,8 +67,8 @@ class VectorEliminator final : public Eliminator {
     const auto set = [&](size_t lane, int edge, bool inverted) EXACTQEC_INLINE_LAMBDA {
       if constexpr (Number::kIsFast) {
         const double odds = trials[lane].odds[edge];
-        edges[edge].value[lane] =
-            static_cast<Number::Scalar>(inverted ? signs[edge] / odds : signs[edge] * odds);
+        edges[edge].value[lane] = static_cast<typename Number::Scalar>(
+            inverted ? signs[edge] / odds : signs[edge] * odds);
       } else {
         // Odds of exactly 1 can make a twisted pivot 0. This spread moves no logarithm by 1e-8.
         const double spread = plan_.ends_in_ratio ? 0 : 1e-8 / count * std::sin(1.0 + edge);
