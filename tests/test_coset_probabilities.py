@@ -140,7 +140,13 @@ def test_erasures_alone_give_exact_ties_and_impossible_cosets(code):
     shots = possible_syndromes(rng, model, len(p), 0.5, p)
     expected = by_sweep(model, shots, p)
     assert np.isinf(expected).any() and np.isfinite(expected).sum(axis=1).max() > 1
-    check_against(xq.CosetDecoder(model), shots, expected, p)
+    decoder = xq.CosetDecoder(model)
+    check_against(decoder, shots, expected, p)
+    assert decoder.rung_counts["bound"] == sum(decoder.rung_counts.values())
+    # One other edge rules out counting, and leaves the pivots of 0.
+    p[:, 0], shots = 0.3, shots[:8]
+    check_against(decoder, shots, by_sweep(model, shots, p[:8]), p[:8])
+    assert decoder.rung_counts["min-weight"] > 0
 
 
 @pytest.mark.parametrize("rounds", [1, 6])

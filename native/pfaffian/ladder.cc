@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <utility>
 
 #include "common/parallel.h"
@@ -36,36 +37,6 @@ std::span<const Step> steps_for(Goal goal) {
   return kStepsToMeasure;
 }
 
-// Marks the sums of labels round the cycles whose edges all have finite weights.
-void find_cycle_labels(const LadderPlan& plan, const double* weights, std::vector<char>& found) {
-  const Graph& graph = plan.joins.graph;
-  const bool all_finite =
-      std::find(weights, weights + graph.num_edges(), INFINITY) == weights + graph.num_edges();
-  found.assign(plan.num_cosets, all_finite);
-  if (all_finite) return;
-  found[0] = true;
-  std::vector<int> potentials(graph.neighbors.size(), -1), stack;
-  for (int root = 0; root <= graph.boundary(); ++root) {
-    if (potentials[root] >= 0) continue;
-    potentials[root] = 0;
-    for (stack.push_back(root); !stack.empty();) {
-      const int vertex = stack.back();
-      stack.pop_back();
-      for (const auto [next, edge] : graph.neighbors[vertex]) {
-        if (std::isinf(weights[edge])) continue;
-        const int reached = potentials[vertex] ^ plan.labels[edge];
-        if (potentials[next] < 0) {
-          potentials[next] = reached;
-          stack.push_back(next);
-        } else if (const int cycle = reached ^ potentials[next]; !found[cycle]) {
-          for (int label = 0; label < plan.num_cosets; ++label)
-            found[label ^ cycle] |= found[label];
-        }
-      }
-    }
-  }
-}
-
 // Keeps NaN.
 double log_add(double a, double b) {
   if (a == -INFINITY || b == -INFINITY) return a == -INFINITY ? b : a;
@@ -82,7 +53,7 @@ Ladder::Ladder(const LadderPlan& plan)
       logs_(2 * plan.num_cosets),
       is_possible_(plan.num_cosets) {
   for (Queue& queue : queues_) queue.trials.resize(plan.kernels.most_lanes);
-  find_cycle_labels(plan, plan.joins.weights.data(), plan_cycles_);
+  plan_cycles_.assign(plan.joins.graph, plan.labels, plan.num_cosets, plan.joins.weights.data());
 }
 
 size_t Ladder::climb(const Request& request) {
@@ -99,6 +70,8 @@ size_t Ladder::climb(const Request& request) {
     if (may_prove && prover_.proves(plan_.bounds, trial.reference, trial.reference_weight)) {
       request.rungs[shot] = Rung::kBound;
       request.cosets[shot] = trial.reference_coset;
+    } else if (settle_by_counting(trial)) {
+      request.rungs[shot] = Rung::kBound;
     } else {
       enqueue(first_step);
     }
@@ -168,11 +141,35 @@ void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int
   }
 }
 
-void Ladder::find_possible_cosets(const Trial& trial) {
-  if (request_->weights) find_cycle_labels(plan_, trial.weights, shot_cycles_);
-  const auto& cycles = request_->weights ? shot_cycles_ : plan_cycles_;
+const CycleSpace& Ladder::find_possible_cosets(const Trial& trial) {
+  if (request_->weights) {
+    shot_cycles_.assign(plan_.joins.graph, plan_.labels, plan_.num_cosets, trial.weights);
+  }
+  const CycleSpace& cycles = request_->weights ? shot_cycles_ : plan_cycles_;
   for (int coset = 0; coset < plan_.num_cosets; ++coset) {
-    is_possible_[coset] = cycles[coset ^ trial.reference_coset];
+    is_possible_[coset] = cycles.adds_coset[coset ^ trial.reference_coset];
+  }
+  return cycles;
+}
+
+// Erasures alone need no Pfaffian, and on a torus they would make its twisted pivots 0.
+bool Ladder::settle_by_counting(const Trial& trial) {
+  if (request_->marginals || !(request_->weights || plan_cycles_.is_uniform)) return false;
+  const CycleSpace& cycles = find_possible_cosets(trial);
+  if (!cycles.is_uniform) return false;
+  const double possible = static_cast<double>(std::ranges::count(is_possible_, true));
+  const double each = cycles.dimension * std::numbers::ln2 - std::log(possible);
+  for (int coset = 0; coset < plan_.num_cosets; ++coset) {
+    logs_[coset] = is_possible_[coset] ? each : -INFINITY;
+  }
+  report(trial, std::span(logs_).first(plan_.num_cosets));
+  return true;
+}
+
+void Ladder::report(const Trial& trial, std::span<const double> logs) {
+  request_->cosets[trial.shot] = likeliest_coset(logs);
+  for (size_t coset = 0; request_->logs && coset < logs.size(); ++coset) {
+    request_->logs[trial.shot * logs.size() + coset] = logs[coset] - trial.reference_weight;
   }
 }
 
@@ -200,10 +197,7 @@ bool Ladder::accept(int step, size_t index) {
     for (size_t edge = 0; edge < edges; ++edge) marginals[edge] = std::clamp(shares[edge], 0., 1.);
     for (const int edge : trial.reference) marginals[edge] = 1 - marginals[edge];
   }
-  request_->cosets[trial.shot] = likeliest_coset(logs);
-  for (size_t coset = 0; request_->logs && coset < cosets; ++coset) {
-    request_->logs[trial.shot * cosets + coset] = logs[coset] - trial.reference_weight;
-  }
+  report(trial, logs);
   return true;
 }
 

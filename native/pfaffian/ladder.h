@@ -10,6 +10,7 @@
 #include "common/syndromes.h"
 #include "matching/join_solver.h"
 #include "pfaffian/check.h"
+#include "pfaffian/cycle_space.h"
 #include "pfaffian/plan.h"
 #include "pfaffian/proof.h"
 
@@ -68,7 +69,9 @@ class Ladder {
                  Results& results);
   bool accept(int step, size_t index);
   void promote(const Trial& trial, int step);
-  void find_possible_cosets(const Trial& trial);
+  const CycleSpace& find_possible_cosets(const Trial& trial);
+  bool settle_by_counting(const Trial& trial);
+  void report(const Trial& trial, std::span<const double> logs);
 
   const LadderPlan& plan_;
   const Request* request_ = nullptr;
@@ -79,9 +82,8 @@ class Ladder {
   std::vector<int> defects_;
   std::vector<char> is_in_join_;  // [edges]; false between calls
   std::vector<double> logs_;      // [2, cosets]
-  // [cosets]: whether edges of finite weight make a cycle that adds it, under the plan's weights
-  // and under the current shot's. Then whether the current shot can be in it.
-  std::vector<char> plan_cycles_, shot_cycles_, is_possible_;
+  CycleSpace plan_cycles_, shot_cycles_;
+  std::vector<char> is_possible_;  // [cosets]; for the current shot
 };
 
 }  // namespace exactqec

@@ -57,7 +57,7 @@ class CosetDecoder(Decoder):
     def rung_counts(self) -> dict[str, int]:
         """How many shots, in all calls so far, ended on each rung of the Pfaffian's ladder.
 
-        "bound" is a decision proved without a Pfaffian. "greedy" and "min-weight" are float64 from
+        "bound" is an answer proved without a Pfaffian. "greedy" and "min-weight" are float64 from
         those reference errors, "wide" is 105 bits, and "balls" is as many as it takes. The sweep
         has no ladder, and gives no counts.
         """
