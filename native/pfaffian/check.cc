@@ -6,7 +6,6 @@
 namespace exactqec {
 namespace {
 
-constexpr double kTolerance = 5e-8;
 // A decision also stands if the shadow moved only this part of its margin.
 constexpr double kPartOfGap = 0.02;
 
@@ -19,28 +18,29 @@ int likeliest_coset(std::span<const double> logs) {
 }
 
 // Every comparison is written so that NaN fails it.
-bool cosets_agree(Goal goal, std::span<const double> logs, std::span<const double> shadow,
-                  std::span<const char> is_possible) {
+bool cosets_agree(Goal goal, double tolerance, std::span<const double> logs,
+                  std::span<const double> shadow, std::span<const char> is_possible) {
   const size_t best = std::max_element(logs.begin(), logs.end()) - logs.begin();
   double moved = std::abs(logs[best] - shadow[best]), runner_up = 0;
   for (size_t coset = 0; coset < logs.size(); ++coset) {
     if (coset == best || !is_possible[coset]) continue;
     if (goal == Goal::kLogarithms) {
-      if (!(std::abs(logs[coset] - shadow[coset]) <= kTolerance)) return false;
+      if (!(std::abs(logs[coset] - shadow[coset]) <= tolerance)) return false;
       continue;
     }
     const double ratio = std::exp(logs[coset] - logs[best]);
     moved += std::abs(ratio - std::exp(shadow[coset] - logs[best]));
     runner_up = std::max(runner_up, ratio);
   }
-  return moved <= kTolerance || (goal == Goal::kDecision && moved <= kPartOfGap * (1 - runner_up));
+  return moved <= tolerance || (goal == Goal::kDecision && moved <= kPartOfGap * (1 - runner_up));
 }
 
-bool shares_agree(std::span<const double> shares, std::span<const double> shadow) {
+bool shares_agree(double tolerance, std::span<const double> shares,
+                  std::span<const double> shadow) {
   bool agree = true;
   for (size_t edge = 0; edge < shares.size(); ++edge) {
-    agree &= std::abs(shares[edge] - shadow[edge]) <= kTolerance;
-    agree &= std::abs(shares[edge] - 0.5) <= 0.5 + kTolerance;
+    agree &= std::abs(shares[edge] - shadow[edge]) <= tolerance;
+    agree &= std::abs(shares[edge] - 0.5) <= 0.5 + tolerance;
   }
   return agree;
 }

@@ -22,9 +22,9 @@ int likeliest_coset(std::span<const double> logs);
 // the promise. A looser test is unsafe: the harm that rounding does can level off as it grows.
 //
 // Both are logarithms by coset. Those that `is_possible` rules out are -infinity in both.
-bool cosets_agree(Goal goal, std::span<const double> logs, std::span<const double> shadow,
-                  std::span<const char> is_possible);
+bool cosets_agree(Goal goal, double tolerance, std::span<const double> logs,
+                  std::span<const double> shadow, std::span<const char> is_possible);
 
-bool shares_agree(std::span<const double> shares, std::span<const double> shadow);
+bool shares_agree(double tolerance, std::span<const double> shares, std::span<const double> shadow);
 
 }  // namespace exactqec

@@ -189,10 +189,13 @@ bool Ladder::accept(int step, size_t index) {
     }
     ++place;
   }
-  if (!cosets_agree(request_->goal, logs, shadow, is_possible_)) return false;
+  // A shadow can agree by chance. Most bad results are greedy ones, and are cheap to try again.
+  const double tolerance = step == 0 ? 1e-9 : 5e-8;
+  if (!cosets_agree(request_->goal, tolerance, logs, shadow, is_possible_)) return false;
   if (request_->marginals) {
     const std::span shares(&queue.plain.shares[index * edges], edges);
-    if (!shares_agree(shares, {&queue.shadow.shares[index * edges], edges})) return false;
+    if (!shares_agree(tolerance, shares, {&queue.shadow.shares[index * edges], edges}))
+      return false;
     double* marginals = request_->marginals + trial.shot * edges;
     for (size_t edge = 0; edge < edges; ++edge) marginals[edge] = std::clamp(shares[edge], 0., 1.);
     for (const int edge : trial.reference) marginals[edge] = 1 - marginals[edge];
@@ -205,7 +208,8 @@ void Ladder::promote(const Trial& trial, int step) {
   if (step == 0) {
     Trial& better = next_trial(1);
     find_reference(trial.shot, JoinMethod::kFastest, better);
-    if (better.reference_weight < trial.reference_weight * (1 - 1e-9)) return enqueue(1);
+    const bool is_lighter = better.reference_weight < trial.reference_weight * (1 - 1e-9);
+    if (is_lighter || request_->goal != Goal::kDecision) return enqueue(1);
     step = 1;
   }
   if (++step < std::ssize(steps_for(request_->goal))) {

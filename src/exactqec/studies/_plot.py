@@ -87,6 +87,8 @@ def _draw_curves(axes: "Axes", family: Family, logarithmic: bool) -> None:
     axes.set_xlabel("physical error rate p")
     source = " (from posteriors)" if any(c.uses_posteriors for c in family.curves) else ""
     axes.set_ylabel(f"failure rate{source}, 95% band")
+    if axes.get_xscale() == "linear":
+        axes.locator_params(axis="x", nbins=6)
     axes.grid(alpha=0.3)
 
 
