@@ -13,6 +13,8 @@ from exactqec._arrays import as_integer
 
 _CHUNK_SECONDS = 0.03
 _SHOTS_PER_VECTOR = 16
+# Shots taken singly cost three times as much, so only very slow ones are, for the sake of Ctrl-C.
+_SLOWEST_VECTOR_SHOT = 0.5
 
 
 def thread_count(threads: int | None) -> int:
@@ -47,7 +49,8 @@ def run_in_chunks(
                 vectors = (
                     int(min(size, (count - start) / (2 * threads - 1) + 15)) // _SHOTS_PER_VECTOR
                 )
-                step = max(1, vectors) * _SHOTS_PER_VECTOR if size > 0.25 else 1
+                is_slow = _CHUNK_SECONDS / size > _SLOWEST_VECTOR_SHOT
+                step = 1 if is_slow else max(1, vectors) * _SHOTS_PER_VECTOR
                 taken = stop = min(count, start + min(step, most))
             if start == stop or (failures and start > min(failures)):
                 return
