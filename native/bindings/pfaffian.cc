@@ -26,9 +26,13 @@ FrontPlan front_plan_of(nb::handle source) {
   plan.wave_twist_bits = integers("wave_twist_bits");
   plan.coset_of = integers("coset_of");
   plan.ends_in_ratio = nb::cast<bool>(source.attr("ends_in_ratio"));
+  plan.first_single_wave = nb::cast<int>(source.attr("first_single_wave"));
+  plan.first_single_slot = nb::cast<int>(source.attr("first_single_slot"));
+  plan.handed_slots = integers("handed_slots");
 
   const auto fuses = integers("fuse_counts"), sizes = integers("front_sizes");
   const auto outputs = integers("output_slots");
+  const size_t shared_fronts = plan.task_starts[plan.wave_starts[plan.first_single_wave]];
   int first_fuse = 0;
   size_t first_source = 0, largest = 0;
   for (size_t i = 0; i < fuses.size(); ++i) {
@@ -39,10 +43,11 @@ FrontPlan front_plan_of(nb::handle source) {
     first_source += (size * size - size) / 2;
     plan.all_panels += panel;
     plan.largest_panel = std::max(plan.largest_panel, panel);
+    if (i < shared_fronts) plan.largest_shared_panel = plan.largest_panel;
     largest = std::max(largest, size);
   }
   std::mt19937 random;
-  plan.jitter.resize(kJitterPeriod + 2 * largest);
+  plan.jitter.resize(2 * kJitterPeriod + largest);
   for (float& factor : plan.jitter) {
     const int draw = static_cast<int>(random() % 6);
     factor = 1 + 0x1p-23f * static_cast<float>(draw < 3 ? draw - 3 : draw - 2);

@@ -26,6 +26,12 @@ inline constexpr int kLanes = 4;
 inline constexpr int kLanes = 2;
 #endif
 
+#if defined(__AVX512F__) || defined(__aarch64__)
+inline constexpr int kVectorRegisters = 32;
+#else
+inline constexpr int kVectorRegisters = 16;
+#endif
+
 template <int Lanes>
 struct VectorTypes {
   typedef double Doubles __attribute__((vector_size(8 * Lanes)));
@@ -42,7 +48,13 @@ inline constexpr bool kHasFusedMultiplyAdd = true;
 inline constexpr bool kHasFusedMultiplyAdd = false;
 #endif
 
-// a * b + c for a vector of floats or doubles, rounded once where the instruction set allows it.
+// a * b + c for floats or doubles, or vectors of them, rounded once where the instruction set can.
+EXACTQEC_INLINE float multiply_add(float a, float b, float c) {
+  return kHasFusedMultiplyAdd ? __builtin_fmaf(a, b, c) : a * b + c;
+}
+EXACTQEC_INLINE double multiply_add(double a, double b, double c) {
+  return kHasFusedMultiplyAdd ? __builtin_fma(a, b, c) : a * b + c;
+}
 template <class Vector>
 EXACTQEC_INLINE Vector multiply_add(Vector a, Vector b, Vector c) {
   [[maybe_unused]] constexpr bool kIsDouble = sizeof(a[0]) == 8;

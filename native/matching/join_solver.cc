@@ -22,7 +22,6 @@ JoinSolver::JoinSolver(const JoinPlan& plan)
     : plan_(plan),
       weights_(plan.weights.data()),
       metric_(&plan.metric),
-      greedy_(plan.graph, plan.metric, plan.balls),
       defect_solver_(plan.graph, paths_),
       separator_solver_(plan.graph, plan.decoration),
       is_odd_(plan.graph.neighbors.size()) {}
@@ -44,14 +43,10 @@ bool JoinSolver::is_possible(const std::vector<int>& defects) {
 }
 
 const std::vector<int>& JoinSolver::solve(const std::vector<int>& defects, JoinMethod method) {
-  if (method == JoinMethod::kGreedy && metric_ == &plan_.metric) {
-    join_.clear();
-    if (greedy_.solve(defects, join_)) return join_;
-  }
   const Metric* metric = metric_;
   solve_rounded(defects, *metric, method);
   // Rounding adds at most 2 to each edge. If that could matter, scale to the join just found.
-  while (metric->is_coarse && method != JoinMethod::kGreedy) {
+  while (metric->is_coarse) {
     Weight rounded = 0;
     double real = 0;
     for (const int edge : join_) {

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "matching/defect_solver.h"
-#include "matching/greedy.h"
 #include "matching/metric.h"
 #include "matching/separator_solver.h"
 
@@ -21,7 +20,7 @@ struct JoinPlan {
   Ragged<Reached> balls;  // [detectors]
 };
 
-enum class JoinMethod { kGreedy, kFastest, kSeparator };
+enum class JoinMethod { kFastest, kSeparator };
 
 class JoinSolver {
  public:
@@ -34,8 +33,8 @@ class JoinSolver {
   // Whether the edges of finite weight can give these defects.
   bool is_possible(const std::vector<int>& defects);
 
-  // A join of possible `defects`, in which an edge listed twice cancels. Unless the method is
-  // greedy, its weight is within 1e-9 of the minimum, relatively. Valid until the next call.
+  // A join of possible `defects`, in which an edge listed twice cancels. Its weight is within 1e-9
+  // of the minimum, relatively. Valid until the next call.
   const std::vector<int>& solve(const std::vector<int>& defects, JoinMethod method);
 
   Certificate certify(const std::vector<int>& defects);
@@ -52,7 +51,6 @@ class JoinSolver {
   const Metric* metric_;
   Metric shot_metric_, finer_metric_;
   ShortestPaths paths_;
-  GreedyJoiner greedy_;
   DefectSolver defect_solver_;
   SeparatorSolver separator_solver_;
   std::vector<char> is_odd_;  // [vertices]; false between calls

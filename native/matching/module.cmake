@@ -1,7 +1,6 @@
 # The coset decoder finds its reference errors with the same code.
 set(EXACTQEC_JOIN_SOURCES
   native/matching/defect_solver.cc
-  native/matching/greedy.cc
   native/matching/join_solver.cc
   native/matching/metric.cc
   native/matching/separator_solver.cc)

@@ -1,21 +1,31 @@
 // The whole elimination of a vector of trials: all fronts, for all twists of the seams.
+//
+// Trials share the small fronts, one in each lane. For the largest fronts, and when a vector would
+// be nearly empty, they are handed in turn to an eliminator of single trials.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <memory>
 
 #include "common/parallel.h"
 #include "pfaffian/backward.h"
 #include "pfaffian/classes.h"
 #include "pfaffian/real.h"
+#include "pfaffian/rows.h"
 
 namespace exactqec::EXACTQEC_ISA {
 
 template <class Number>
 class VectorEliminator final : public Eliminator {
   static constexpr int kWidth = Number::kWidth;
+  using Single = typename Number::Single;
+  static constexpr bool kIsSingle = kWidth == 1;
+  static constexpr bool kHasSingle = !std::is_same_v<Number, Single>;
   using Products = std::array<Sum, kWidth>;
+  template <class>
+  friend class VectorEliminator;
 
  public:
   // `noise` is the relative size of a shadow's rounding, or else 0.
@@ -24,17 +34,23 @@ class VectorEliminator final : public Eliminator {
         noise_(noise),
         num_waves_(static_cast<int>(plan.wave_twist_bits.size()) - plan.ends_in_ratio),
         twists_(plan.coset_of.size()),
-        slots_(plan.num_slots, Number::of(0)),
         products_(plan.task_starts.size()),
-        pfaffians_(kWidth * twists_) {}
+        pfaffians_(kWidth * twists_) {
+    if constexpr (kHasSingle) single_ = std::make_unique<VectorEliminator<Single>>(plan, noise);
+  }
 
   size_t lanes() const override { return kWidth; }
 
   void run(std::span<const Trial> trials, int threads, double* logs, double* shares) override {
+    if (kHasSingle && trials.size() <= (plan_.handed_slots.empty() ? 1 : 2)) {
+      for (size_t i = 0; i < trials.size(); ++i) {
+        single_->run(trials.subspan(i, 1), threads, logs + i * twists_,
+                     shares ? shares + i * plan_.num_edges() : nullptr);
+      }
+      return;
+    }
+    prepare(static_cast<int>(trials.size()), threads, shares != nullptr);
     load_edges(trials);
-    used_ = static_cast<int>(trials.size());
-    threads_ = threads;
-    keeps_panels_ = shares != nullptr;
     forward(0, 0, 0, nullptr);
     for (int lane = 0; lane < used_; ++lane, logs += twists_) {
       const std::span<Sum> pfaffians(&pfaffians_[lane * twists_], twists_);
@@ -52,11 +68,24 @@ class VectorEliminator final : public Eliminator {
   }
 
  private:
+  void prepare(int used, int threads, bool keeps_panels) {
+    used_ = used;
+    threads_ = threads;
+    keeps_panels_ = keeps_panels;
+    const size_t needed = hands_over() ? plan_.first_single_slot : plan_.num_slots;
+    if (slots_.size() < needed) slots_.resize(needed, Number::of(0));
+  }
+
+  // The backward pass needs all fronts in the same lanes.
+  bool hands_over() const {
+    return kHasSingle && !keeps_panels_ && plan_.first_single_wave < num_waves_;
+  }
+
   int ratio_slot() const { return plan_.sources.back(); }
 
   double log_of_ratio(int lane) const {
-    const Number ratio = slots_[ratio_slot()].jittered(1);
-    if constexpr (Number::kIsFast) return std::log(std::abs(ratio.value[lane]));
+    const Number ratio = (hands_over() ? handed_ratio_ : slots_[ratio_slot()]).jittered(1);
+    if constexpr (Number::kIsFast) return std::log(std::abs(double{lane_of(ratio.value, lane)}));
     return ratio.lane(lane).log_size();
   }
 
@@ -67,8 +96,7 @@ class VectorEliminator final : public Eliminator {
     const auto set = [&](size_t lane, int edge, bool inverted) EXACTQEC_INLINE_LAMBDA {
       if constexpr (Number::kIsFast) {
         const double odds = trials[lane].odds[edge];
-        edges[edge].value[lane] = static_cast<typename Number::Scalar>(
-            inverted ? signs[edge] / odds : signs[edge] * odds);
+        edges[edge].set_lane(lane, inverted ? signs[edge] / odds : signs[edge] * odds);
       } else {
         // Odds of exactly 1 can make a twisted pivot 0. This spread moves no logarithm by 1e-8.
         const double spread = plan_.ends_in_ratio ? 0 : 1e-8 / count * std::sin(1.0 + edge);
@@ -95,6 +123,9 @@ class VectorEliminator final : public Eliminator {
         pfaffians_[lane * twists_ + twist] = (*earlier)[lane];
       return;
     }
+    if constexpr (kHasSingle) {
+      if (hands_over() && wave == plan_.first_single_wave) return hand_over(twist, bits, earlier);
+    }
     const int all_bits = plan_.wave_twist_bits[wave];
     for (int extended = twist; extended < 1 << all_bits; extended += 1 << bits) {
       run_wave(wave, extended);
@@ -105,12 +136,34 @@ class VectorEliminator final : public Eliminator {
         for (int lane = 0; lane < used_; ++lane) {
           Sum own = products_[task].lane(lane);
           // Without twists, a pivot is a sum of positive terms over a part of itself: at least 1.
-          if (all_bits == 0 && products_[task].least[lane] < 0.9) own.high[0] = NAN;
+          if (all_bits == 0 && lane_of(products_[task].least, lane) < 0.9) own.high[0] = NAN;
           products[lane] = so_far ? (*so_far)[lane] * own : own;
         }
         so_far = &products;
       }
       forward(wave + 1, extended, all_bits, so_far);
+    }
+  }
+
+  void hand_over(int twist, int bits, const Products* earlier) {
+    const std::vector<int>& slots = plan_.handed_slots;
+    const size_t count = slots.size();
+    handed_.resize(kWidth * count);
+    for (size_t i = 0; i < count; ++i) {
+      const Number& entry = slots_[slots[i]];
+      EXACTQEC_UNROLL for (int lane = 0; lane < kWidth; ++lane) {
+        handed_[lane * count + i] = {entry.value[lane]};
+      }
+    }
+    single_->prepare(1, threads_, false);
+    for (int lane = 0; lane < used_; ++lane) {
+      for (size_t i = 0; i < count; ++i) single_->slots_[slots[i]] = handed_[lane * count + i];
+      const std::array product = {earlier ? (*earlier)[lane] : Sum::of(1)};
+      single_->forward(plan_.first_single_wave, twist, bits, &product);
+      for (size_t extended = twist; extended < twists_; extended += size_t{1} << bits) {
+        pfaffians_[lane * twists_ + extended] = single_->pfaffians_[extended];
+      }
+      if (plan_.ends_in_ratio) handed_ratio_.value[lane] = single_->slots_[ratio_slot()].value;
     }
   }
 
@@ -122,14 +175,22 @@ class VectorEliminator final : public Eliminator {
     }
     const int first = plan_.wave_starts[wave], end = plan_.wave_starts[wave + 1];
     const int workers = std::min(threads_, end - first);
-    const size_t needed = keeps_panels_ ? plan_.all_panels : workers * plan_.largest_panel;
+    const size_t panel = hands_over() ? plan_.largest_shared_panel : plan_.largest_panel;
+    const size_t needed = keeps_panels_ ? plan_.all_panels : workers * panel;
     if (panels_.size() < needed) panels_.resize(needed);
-    for_each_in_parallel(first, end, workers, [this](int task, int worker) {
+    if (std::ssize(rows_) < workers) rows_.resize(workers);
+    for_each_in_parallel(first, end, workers, [this, panel](int task, int worker) {
       [[maybe_unused]] const FlushToZero flush;
-      Number* panels = panels_.data() + (keeps_panels_ ? 0 : worker * plan_.largest_panel);
+      Number* panels = panels_.data() + (keeps_panels_ ? 0 : worker * panel);
       Workspace<Number> space{plan_, slots_.data(), panels, keeps_panels_};
       const Front* fronts = plan_.fronts.data();
       for (int i = plan_.task_starts[task], last = plan_.task_starts[task + 1]; i < last; ++i) {
+        if constexpr (kIsSingle) {
+          if (RowFront<Number>::suits(fronts[i])) {
+            RowFront<Number>(fronts[i], space, rows_[worker]).eliminate();
+            continue;
+          }
+        }
         eliminate_front(fronts[i], space);
       }
       products_[task] = space.product;
@@ -150,7 +211,7 @@ class VectorEliminator final : public Eliminator {
       const Number derivative = derivatives_[first_edge + edge].jittered(1);
       const auto share = (slots_[first_edge + edge] * derivative).rounded();
       for (int lane = 0; lane < used_; ++lane)
-        shares[size_t{1} * lane * count + edge] = share[lane];
+        shares[size_t{1} * lane * count + edge] = lane_of(share, lane);
     }
   }
 
@@ -190,7 +251,11 @@ class VectorEliminator final : public Eliminator {
   std::vector<Number> slots_, panels_, derivatives_, square_;
   std::vector<typename Number::Product> products_;  // [tasks]
   std::vector<Sum> pfaffians_;                      // [lanes, twists]
-  std::vector<Sum> sums_;                           // [classes]
+  std::unique_ptr<VectorEliminator<Single>> single_;
+  std::vector<Single> handed_;  // [lanes, handed slots]
+  Number handed_ratio_ = Number::of(0);
+  std::vector<std::vector<typename Number::Lanes>> rows_;  // [workers]; scratch for a RowFront
+  std::vector<Sum> sums_;                                  // [classes]
 };
 
 }  // namespace exactqec::EXACTQEC_ISA

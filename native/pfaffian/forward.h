@@ -67,12 +67,8 @@ class LargeFront {
   }
 
  private:
-  // Tiles that fit the vector registers: 32 with AVX-512 or on aarch64, and 16 otherwise.
-#if defined(__AVX512F__) || defined(__aarch64__)
-  static constexpr int kTall = Number::kIsFast ? 4 : 2;
-#else
-  static constexpr int kTall = 2;
-#endif
+  // Tiles that fit the vector registers.
+  static constexpr int kTall = Number::kIsFast ? kVectorRegisters / 8 : 2;
   static constexpr int kLong = Number::kIsFast ? 4 : 1;
 
   // Writes the rows from `x` on to the front's output.
@@ -133,7 +129,7 @@ class LargeFront {
     const ptrdiff_t stride = stride_;
     column[x * stride] = inverse;
     strip<2>(x, x + 2, size_, x, [&](int r, int y, const Number& entry) EXACTQEC_INLINE_LAMBDA {
-      const Number value = entry.jittered(jitter[2 * y + r]);
+      const Number value = entry.jittered(jitter[y + r * kJitterOfSecondRow]);
       column[y * stride + r] = r == 0 ? value.scaled(inverse) : value;
     });
   }
@@ -166,8 +162,8 @@ void eliminate_small_front(const Front& front, Workspace<Number>& work) {
     const float* jitter = work.jitter(front, x / 2);
     own[x][x] = work.inverse_pivot(front, x / 2, entry(x, x + 1, x).jittered(jitter[0]));
     EXACTQEC_UNROLL for (int y = x + 2; y < kSize; ++y) {
-      own[y][x] = entry(x, y, x).jittered(jitter[2 * y]).scaled(own[x][x]);
-      own[y][x + 1] = entry(x + 1, y, x).jittered(jitter[2 * y + 1]);
+      own[y][x] = entry(x, y, x).jittered(jitter[y]).scaled(own[x][x]);
+      own[y][x + 1] = entry(x + 1, y, x).jittered(jitter[y + kJitterOfSecondRow]);
     }
   }
   Number* output = slots + front.output_slot;

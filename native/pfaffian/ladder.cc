@@ -17,17 +17,20 @@ constexpr size_t kMostEdgesForGreedy = 4000;
 struct Step {
   Rung rung;
   Arithmetic plain, shadow;
+  // A shadow can agree by chance. Most bad results are greedy ones, and are cheap to try again.
+  double tolerance = 5e-8;
+  bool has_plain_result = false;  // From the step before.
 };
 
 // Float32 is the cheapest shadow, but it can vouch only for a decision, and not a close one.
 constexpr Step kStepsToDecide[] = {
-    {Rung::kGreedy, kFloat64, kFloat32Shadow},
+    {Rung::kGreedy, kFloat64, kFloat32Shadow, 1e-9},
     {Rung::kMinWeight, kFloat64, kFloat32Shadow},
-    {Rung::kMinWeight, kFloat64, kFloat64Shadow},
+    {Rung::kMinWeight, kFloat64, kFloat64Shadow, 5e-8, true},
     {Rung::kWide, kWide, kWideShadow},
 };
 constexpr Step kStepsToMeasure[] = {
-    {Rung::kGreedy, kFloat64, kFloat64Shadow},
+    {Rung::kGreedy, kFloat64, kFloat64Shadow, 1e-9},
     {Rung::kMinWeight, kFloat64, kFloat64Shadow},
     {Rung::kWide, kWide, kWideShadow},
 };
@@ -47,11 +50,11 @@ double log_add(double a, double b) {
 
 Ladder::Ladder(const LadderPlan& plan)
     : plan_(plan),
+      greedy_(plan.joins.graph, plan.joins.metric, plan.joins.balls),
       solver_(plan.joins),
       prover_(plan.joins.graph, plan.joins.weights),
       is_in_join_(plan.odds.size()),
-      logs_(2 * plan.num_cosets),
-      is_possible_(plan.num_cosets) {
+      logs_(2 * plan.num_cosets) {
   for (Queue& queue : queues_) queue.trials.resize(plan.kernels.most_lanes);
   plan_cycles_.assign(plan.joins.graph, plan.labels, plan.num_cosets, plan.joins.weights.data());
 }
@@ -63,14 +66,13 @@ size_t Ladder::climb(const Request& request) {
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
   const int first_step = request.weights || plan_.odds.size() > kMostEdgesForGreedy;
-  const JoinMethod first_method = first_step == 0 ? JoinMethod::kGreedy : JoinMethod::kFastest;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
     Trial& trial = next_trial(first_step);
-    if (!find_reference(shot, first_method, trial)) return shot;
+    if (!find_reference(shot, first_step == 0, trial)) return shot;
     if (may_prove && prover_.proves(plan_.bounds, trial.reference, trial.reference_weight)) {
       request.rungs[shot] = Rung::kBound;
       request.cosets[shot] = trial.reference_coset;
-    } else if (settle_by_counting(trial)) {
+    } else if (settle_by_counting(trial, find_possible_cosets(trial))) {
       request.rungs[shot] = Rung::kBound;
     } else {
       enqueue(first_step);
@@ -80,7 +82,7 @@ size_t Ladder::climb(const Request& request) {
   return request.syndromes.count;
 }
 
-bool Ladder::find_reference(size_t shot, JoinMethod method, Trial& trial) {
+bool Ladder::find_reference(size_t shot, bool greedily, Trial& trial) {
   const size_t offset = shot * plan_.odds.size();
   trial.shot = shot;
   trial.weights = request_->weights ? request_->weights + offset : plan_.joins.weights.data();
@@ -92,7 +94,10 @@ bool Ladder::find_reference(size_t shot, JoinMethod method, Trial& trial) {
   if (defects_.empty()) return true;
   if (request_->weights) solver_.use_weights(trial.weights);
   if (!solver_.is_possible(defects_)) return false;
-  const std::vector<int>& join = solver_.solve(defects_, method);
+  greedy_join_.clear();
+  const std::vector<int>& join = greedily && greedy_.solve(defects_, greedy_join_)
+                                     ? greedy_join_
+                                     : solver_.solve(defects_, JoinMethod::kFastest);
   for (const int edge : join) is_in_join_[edge] ^= 1;
   for (const int edge : join) {
     if (!std::exchange(is_in_join_[edge], false)) continue;
@@ -114,14 +119,15 @@ void Ladder::run(int step) {
   const std::span<const Trial> trials(queue.trials.data(), std::exchange(queue.count, 0));
   // The two passes are the most even split there is. Further threads share each one's subtrees.
   const int threads = plan_.fronts.wave_starts[1] > 1 ? request_->threads : 1;
-  for_each_in_parallel(0, 2, std::min(threads, 2), [&](int is_shadow, int) {
-    const int own_threads = std::max(1, (threads + !is_shadow) / 2);
+  const int passes = plan.has_plain_result ? 1 : 2;
+  for_each_in_parallel(2 - passes, 2, std::min(threads, passes), [&](int is_shadow, int) {
+    const int own_threads = std::max(1, (threads + !is_shadow) / passes);
     eliminate(is_shadow ? plan.shadow : plan.plain, trials, own_threads,
               is_shadow ? queue.shadow : queue.plain);
   });
   for (size_t index = 0; index < trials.size(); ++index) {
     request_->rungs[trials[index].shot] = plan.rung;
-    if (!accept(step, index)) promote(trials[index], step);
+    if (!accept(step, index)) promote(step, index);
   }
 }
 
@@ -131,36 +137,34 @@ void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int
   const size_t edges = request_->marginals ? plan_.odds.size() : 0;
   results.logs.resize(trials.size() * classes);
   results.shares.resize(trials.size() * edges);
+  auto& eliminator = eliminators_[arithmetic];
+  if (!eliminator) eliminator = plan_.kernels.make(plan_.fronts, arithmetic);
   for (size_t done = 0, count; done < trials.size(); done += count) {
-    const bool narrow = trials.size() - done <= 2 && arithmetic < kWide;
-    auto& eliminator = eliminators_[arithmetic][narrow];
-    if (!eliminator) eliminator = plan_.kernels.make(plan_.fronts, arithmetic, narrow);
     count = std::min(eliminator->lanes(), trials.size() - done);
     eliminator->run(trials.subspan(done, count), threads, &results.logs[done * classes],
                     edges ? &results.shares[done * edges] : nullptr);
   }
 }
 
-const CycleSpace& Ladder::find_possible_cosets(const Trial& trial) {
+const CycleSpace& Ladder::find_possible_cosets(Trial& trial) {
   if (request_->weights) {
     shot_cycles_.assign(plan_.joins.graph, plan_.labels, plan_.num_cosets, trial.weights);
   }
   const CycleSpace& cycles = request_->weights ? shot_cycles_ : plan_cycles_;
+  trial.is_possible.resize(plan_.num_cosets);
   for (int coset = 0; coset < plan_.num_cosets; ++coset) {
-    is_possible_[coset] = cycles.adds_coset[coset ^ trial.reference_coset];
+    trial.is_possible[coset] = cycles.adds_coset[coset ^ trial.reference_coset];
   }
   return cycles;
 }
 
 // Erasures alone need no Pfaffian, and on a torus they would make its twisted pivots 0.
-bool Ladder::settle_by_counting(const Trial& trial) {
-  if (request_->marginals || !(request_->weights || plan_cycles_.is_uniform)) return false;
-  const CycleSpace& cycles = find_possible_cosets(trial);
-  if (!cycles.is_uniform) return false;
-  const double possible = static_cast<double>(std::ranges::count(is_possible_, true));
+bool Ladder::settle_by_counting(const Trial& trial, const CycleSpace& cycles) {
+  if (request_->marginals || !cycles.is_uniform) return false;
+  const double possible = static_cast<double>(std::ranges::count(trial.is_possible, true));
   const double each = cycles.dimension * std::numbers::ln2 - std::log(possible);
   for (int coset = 0; coset < plan_.num_cosets; ++coset) {
-    logs_[coset] = is_possible_[coset] ? each : -INFINITY;
+    logs_[coset] = trial.is_possible[coset] ? each : -INFINITY;
   }
   report(trial, std::span(logs_).first(plan_.num_cosets));
   return true;
@@ -177,21 +181,19 @@ bool Ladder::accept(int step, size_t index) {
   const Queue& queue = queues_[step];
   const Trial& trial = queue.trials[index];
   const size_t cosets = plan_.num_cosets, edges = plan_.odds.size();
-  find_possible_cosets(trial);
   std::fill(logs_.begin(), logs_.end(), -INFINITY);
   const std::span<double> logs(logs_.data(), cosets), shadow(logs_.data() + cosets, cosets);
   size_t place = index * plan_.fronts.coset_of.size();
   for (const int relative : plan_.fronts.coset_of) {
     const int coset = relative ^ trial.reference_coset;
-    if (is_possible_[coset]) {
+    if (trial.is_possible[coset]) {
       logs[coset] = log_add(logs[coset], queue.plain.logs[place]);
       shadow[coset] = log_add(shadow[coset], queue.shadow.logs[place]);
     }
     ++place;
   }
-  // A shadow can agree by chance. Most bad results are greedy ones, and are cheap to try again.
-  const double tolerance = step == 0 ? 1e-9 : 5e-8;
-  if (!cosets_agree(request_->goal, tolerance, logs, shadow, is_possible_)) return false;
+  const double tolerance = steps_for(request_->goal)[step].tolerance;
+  if (!cosets_agree(request_->goal, tolerance, logs, shadow, trial.is_possible)) return false;
   if (request_->marginals) {
     const std::span shares(&queue.plain.shares[index * edges], edges);
     if (!shares_agree(tolerance, shares, {&queue.shadow.shares[index * edges], edges}))
@@ -204,16 +206,26 @@ bool Ladder::accept(int step, size_t index) {
   return true;
 }
 
-void Ladder::promote(const Trial& trial, int step) {
+void Ladder::promote(int step, size_t index) {
+  const Queue& queue = queues_[step];
+  const Trial& trial = queue.trials[index];
   if (step == 0) {
     Trial& better = next_trial(1);
-    find_reference(trial.shot, JoinMethod::kFastest, better);
+    find_reference(trial.shot, /*greedily=*/false, better);
+    better.is_possible = trial.is_possible;
     const bool is_lighter = better.reference_weight < trial.reference_weight * (1 - 1e-9);
     if (is_lighter || request_->goal != Goal::kDecision) return enqueue(1);
     step = 1;
   }
   if (++step < std::ssize(steps_for(request_->goal))) {
     next_trial(step) = trial;
+    if (steps_for(request_->goal)[step].has_plain_result) {
+      const size_t classes = plan_.fronts.coset_of.size();
+      std::vector<double>& logs = queues_[step].plain.logs;
+      logs.resize(queues_[step].count * classes);
+      const auto own = queue.plain.logs.begin() + index * classes;
+      logs.insert(logs.end(), own, own + classes);
+    }
     return enqueue(step);
   }
   request_->rungs[trial.shot] = Rung::kBalls;

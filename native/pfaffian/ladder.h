@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "common/syndromes.h"
+#include "matching/greedy.h"
 #include "matching/join_solver.h"
 #include "pfaffian/check.h"
 #include "pfaffian/cycle_space.h"
@@ -61,29 +62,29 @@ class Ladder {
     Results plain, shadow;
   };
 
-  bool find_reference(size_t shot, JoinMethod method, Trial& trial);
+  bool find_reference(size_t shot, bool greedily, Trial& trial);
   Trial& next_trial(int step) { return queues_[step].trials[queues_[step].count]; }
   void enqueue(int step);
   void run(int step);
   void eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int threads,
                  Results& results);
   bool accept(int step, size_t index);
-  void promote(const Trial& trial, int step);
-  const CycleSpace& find_possible_cosets(const Trial& trial);
-  bool settle_by_counting(const Trial& trial);
+  void promote(int step, size_t index);
+  const CycleSpace& find_possible_cosets(Trial& trial);
+  bool settle_by_counting(const Trial& trial, const CycleSpace& cycles);
   void report(const Trial& trial, std::span<const double> logs);
 
   const LadderPlan& plan_;
   const Request* request_ = nullptr;
+  GreedyJoiner greedy_;
   JoinSolver solver_;
   Prover prover_;
   std::array<Queue, kNumSteps> queues_;
-  std::unique_ptr<Eliminator> eliminators_[kNumArithmetics][2];  // Full, and then narrow.
-  std::vector<int> defects_;
+  std::unique_ptr<Eliminator> eliminators_[kNumArithmetics];
+  std::vector<int> defects_, greedy_join_;
   std::vector<char> is_in_join_;  // [edges]; false between calls
   std::vector<double> logs_;      // [2, cosets]
   CycleSpace plan_cycles_, shot_cycles_;
-  std::vector<char> is_possible_;  // [cosets]; for the current shot
 };
 
 }  // namespace exactqec

@@ -21,7 +21,8 @@ struct Front {
   size_t first_panel;   // Where its pivot rows go, if they are kept for the backward pass.
 };
 
-inline constexpr int kJitterPeriod = 256;
+// A fuse's factors start within the period. Those of its second row come a little later.
+inline constexpr int kJitterPeriod = 256, kJitterOfSecondRow = 101;
 
 struct FrontPlan {
   std::vector<int> twist_labels;   // Sets of seams. The first is the empty one.
@@ -36,8 +37,13 @@ struct FrontPlan {
   std::vector<int> coset_of;         // [2^seams]; for each entry of the Pfaffians' transform
   // Whether the last wave is one fuse across the only seam. Its entry is then a ratio of cosets.
   bool ends_in_ratio;
+  // From this wave on, a vector of trials would overflow the cache, so they go one at a time.
+  int first_single_wave;
+  int first_single_slot;          // Where the outputs of those waves begin.
+  std::vector<int> handed_slots;  // The edges and earlier outputs that they read.
   size_t all_panels = 0, largest_panel = 0;
-  // [kJitterPeriod + 2 * largest front]: fixed factors, a few roundings away from 1.
+  size_t largest_shared_panel = 0;  // Before `first_single_wave`.
+  // [2 * kJitterPeriod + largest front]: fixed factors, a few roundings away from 1.
   std::vector<float> jitter;
 
   int num_edges() const { return static_cast<int>(edge_signs.size()); }
@@ -52,6 +58,7 @@ struct Trial {
   std::vector<int> reference;  // Its edges, each once.
   double reference_weight;
   int reference_coset;
+  std::vector<char> is_possible;  // [cosets]; whether some error of finite weight lies in it
 };
 
 // Eliminates trials side by side, one in each lane of a vector.
@@ -70,8 +77,7 @@ enum Arithmetic { kFloat64, kFloat32Shadow, kFloat64Shadow, kWide, kWideShadow, 
 
 struct Kernels {
   size_t most_lanes;
-  // `narrow` asks for 16-byte vectors where there is such a kernel. They give the same bits.
-  std::unique_ptr<Eliminator> (*make)(const FrontPlan& plan, Arithmetic arithmetic, bool narrow);
+  std::unique_ptr<Eliminator> (*make)(const FrontPlan& plan, Arithmetic arithmetic);
 };
 
 namespace portable {

@@ -1,6 +1,9 @@
-// Vectors of floats or doubles, with the interface that the elimination asks of a number.
+// Floats or doubles, singly or in vectors, with the interface that the elimination asks of a
+// number.
 #pragma once
 
+#include <bit>
+#include <cstring>
 #include <limits>
 #include <type_traits>
 
@@ -14,27 +17,55 @@
 
 namespace exactqec::EXACTQEC_ISA {
 
+template <class Element, bool IsSingle>
+struct Filled {
+  typedef Element Type __attribute__((vector_size(8 * kLanes)));
+};
+template <class Element>
+struct Filled<Element, true> {
+  using Type = Element;
+};
+
+// A lane of a vector, or a scalar itself.
+template <class Vector>
+EXACTQEC_INLINE auto lane_of(const Vector& vector, [[maybe_unused]] int lane) {
+  if constexpr (std::is_arithmetic_v<Vector>) {
+    return vector;
+  } else {
+    return vector[lane];
+  }
+}
+
 // Both shadows must be wrong wherever float64 could be, so none of their steps may be exact:
 // - Float32's factors are jittered, so that two large products never cancel alike.
 // - Float64's last 13 bits are overwritten after every multiply-add.
 // - A tiny number is added to the pivot rows, to stand for whatever underflowed.
-template <Arithmetic Kind, int Bytes>
+template <Arithmetic Kind, bool IsSingle = false>
 struct Real {
   static constexpr bool kIsFloat32 = Kind == kFloat32Shadow;
   using Scalar = std::conditional_t<kIsFloat32, float, double>;
   using Integer = std::conditional_t<kIsFloat32, int32_t, int64_t>;
-  typedef Scalar Vector __attribute__((vector_size(Bytes)));
-  typedef Integer Bits __attribute__((vector_size(Bytes)));
-  static constexpr int kWidth = Bytes / sizeof(Scalar);
+  using Single = Real<Kind, true>;
+  using Lanes = Real<Kind, false>;
+  using Vector = typename Filled<Scalar, IsSingle>::Type;
+  using Bits = typename Filled<Integer, IsSingle>::Type;
+  static constexpr int kWidth = sizeof(Vector) / sizeof(Scalar);
   static constexpr bool kIsFast = true;
-  static constexpr bool kUnrollsSmallFronts = Kind != kFloat64Shadow && Bytes == 8 * kLanes;
+  static constexpr bool kUnrollsSmallFronts = Kind != kFloat64Shadow && !IsSingle;
   static constexpr Scalar kTiny = static_cast<Scalar>(kIsFloat32 ? 1e-33 : 1e-290);
 
   Vector value;
 
-  static Real of(double scalar) { return {static_cast<Scalar>(scalar) - Vector{}}; }
-  Wide<1> lane(int i) const { return Wide<1>::of(value[i]); }
-  void set_lane(int i, const Wide<1>& wide) { value[i] = static_cast<Scalar>(wide.rounded()[0]); }
+  EXACTQEC_INLINE static Real of(double scalar) { return {static_cast<Scalar>(scalar) - Vector{}}; }
+  Wide<1> lane(int i) const { return Wide<1>::of(lane_of(value, i)); }
+  void set_lane(int i, const Wide<1>& wide) { set_lane(i, wide.rounded()[0]); }
+  EXACTQEC_INLINE void set_lane([[maybe_unused]] int i, double scalar) {
+    if constexpr (IsSingle) {
+      value = static_cast<Scalar>(scalar);
+    } else {
+      value[i] = static_cast<Scalar>(scalar);
+    }
+  }
   Vector rounded() const { return value; }
 
   EXACTQEC_INLINE Real operator-() const { return {-value}; }
@@ -56,6 +87,14 @@ struct Real {
     if constexpr (Kind == kFloat64) return *this;
     return scaled({static_cast<Scalar>(kIsFloat32 ? factor : 1) - Vector{}});
   }
+  EXACTQEC_INLINE Real jittered_by_lane([[maybe_unused]] const float* factors) const {
+    if constexpr (kIsFloat32) {
+      Real factor;
+      std::memcpy(&factor, factors, sizeof(factor));
+      return scaled(factor);
+    }
+    return jittered(1);
+  }
 
   // A running product of pivots.
   struct Product {
@@ -69,21 +108,22 @@ struct Real {
 
     EXACTQEC_INLINE void multiply(Real pivot) {
       constexpr Integer kExponentBits = (2 * kBias + 1) << kShift, kOne = kBias << kShift;
-      const Bits bits = reinterpret_cast<Bits>(mantissa * pivot.value);
+      const Bits bits = std::bit_cast<Bits>(mantissa * pivot.value);
       exponent += ((bits & kExponentBits) - kOne) >> kShift;
-      mantissa = reinterpret_cast<Vector>((bits & ~kExponentBits) | kOne);
+      mantissa = std::bit_cast<Vector>((bits & ~kExponentBits) | kOne);
       least = pivot.value < least ? pivot.value : least;
       poison = multiply_add(pivot.value * Scalar{64}, Vector{}, poison);
     }
     Wide<1> lane(int i) const {
-      return {Doubles<1>{mantissa[i] + poison[i]}, Doubles<1>{}, Integers<1>{exponent[i]}};
+      return {Doubles<1>{lane_of(mantissa + poison, i)}, Doubles<1>{},
+              Integers<1>{lane_of(exponent, i)}};
     }
   };
 
  private:
   EXACTQEC_INLINE static Real result(Vector exact) {
     if constexpr (Kind != kFloat64Shadow) return {exact};
-    return {reinterpret_cast<Vector>((reinterpret_cast<Bits>(exact) & ~0x1fff) | 0x0fb5)};
+    return {std::bit_cast<Vector>((std::bit_cast<Bits>(exact) & ~0x1fff) | 0x0fb5)};
   }
 };
 

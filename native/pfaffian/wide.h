@@ -9,11 +9,13 @@
 namespace exactqec::EXACTQEC_ISA {
 
 // A shadow adds noise of about 1e-27 to every sum.
-template <int Lanes, bool IsShadow = false>
+template <int Width, bool IsShadow = false>
 struct Wide {
-  using Vector = Doubles<Lanes>;
-  using Exponents = Integers<Lanes>;
-  static constexpr int kWidth = Lanes;
+  using Vector = Doubles<Width>;
+  using Exponents = Integers<Width>;
+  using Lanes = Wide;
+  using Single = Wide;  // There is no faster form for one trial.
+  static constexpr int kWidth = Width;
   static constexpr bool kIsFast = false, kUnrollsSmallFronts = false;
   static constexpr int64_t kExponentOfZero = -(int64_t{1} << 60);
 

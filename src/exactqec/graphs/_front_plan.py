@@ -13,7 +13,7 @@ from exactqec.graphs._dissection import dissect
 from exactqec.graphs._embedding import Embedding
 from exactqec.graphs._fusion import Front, Fuse, Fusion, multiply_adds
 from exactqec.graphs._orientation import pfaffian_orientation
-from exactqec.graphs._schedule import Wave, place_outputs, split_into_waves
+from exactqec.graphs._schedule import Wave, overflows_cache, place_outputs, split_into_waves
 from exactqec.graphs._seams import Seams, find_seams
 
 MAX_SEAMS = 16
@@ -37,6 +37,9 @@ class FrontPlan:
     wave_twist_bits: Indices
     coset_of: Indices
     ends_in_ratio: bool
+    first_single_wave: int
+    first_single_slot: int
+    handed_slots: Indices
     multiply_adds: int  # For one shot, without its shadow.
     cycles: float  # A rough guess, for one vector.
 
@@ -71,6 +74,12 @@ def plan_fronts(embedding: Embedding, labels: Sequence[int], num_observables: in
     turn = {row: 2 * f + side for f, fuse in enumerate(fuses) for side, row in enumerate(fuse[:2])}
     signs = pfaffian_orientation(embedding, fusion.last_halves)
     signs[[e for e in range(len(labels)) if turn.get(2 * e, 0) > turn.get(2 * e + 1, 0)]] *= -1
+    sources = _sources(fronts, turn, outputs, first_edge_slot, constants.tolist())
+    singles = [task[0] for wave in waves if wave.is_single for task in wave.tasks]
+    first_single_slot = min((outputs[front] for front in singles), default=num_slots)
+    shared_sizes = sizes[: len(fronts) - len(singles)].astype(np.int64)
+    is_handed = np.zeros(num_slots, bool)
+    is_handed[sources[np.sum(shared_sizes * (shared_sizes - 1) // 2) :]] = True
     return FrontPlan(
         twist_labels=np.array(twist_labels, np.int32),
         edge_signs=signs,
@@ -78,13 +87,16 @@ def plan_fronts(embedding: Embedding, labels: Sequence[int], num_observables: in
         fuse_counts=counts,
         front_sizes=sizes,
         output_slots=np.array([outputs[front] for front in fronts], np.int32),
-        sources=_sources(fronts, turn, outputs, first_edge_slot, constants.tolist()),
+        sources=sources,
         pivot_constants=constants.astype(np.int32),
         task_starts=np.cumsum([0, *map(len, tasks)], dtype=np.int32),
         wave_starts=np.cumsum([0, *(len(wave.tasks) for wave in waves)], dtype=np.int32),
         wave_twist_bits=np.array([wave.twist_bits for wave in waves], np.int32),
         coset_of=_cosets(seams, fuses),
         ends_in_ratio=bool(seams.count == 1 and sizes[-1] == 2 and waves[0].twist_bits == 0),
+        first_single_wave=sum(not wave.is_single for wave in waves),
+        first_single_slot=first_single_slot,
+        handed_slots=first_edge_slot + np.flatnonzero(is_handed[first_edge_slot:first_single_slot]),
         multiply_adds=sum(
             multiply_adds(len(front.fuses), front.kept) << wave.twist_bits
             for wave in waves
@@ -113,7 +125,9 @@ def _order(embedding: Embedding, seams: Seams, seed: int) -> tuple[list[Wave], F
     fusion = Fusion(embedding, seams.sides, twist_bits)
     root = fusion.eliminate(vertex for separator in dissection.separators for vertex in separator)
     waves = split_into_waves(root, twist_bits)
-    waves += [Wave([[fusion.close_seam()]], bit + 1) for bit in range(twist_bits, seams.count)]
+    for bit in range(twist_bits, seams.count):
+        front = fusion.close_seam()
+        waves.append(Wave([[front]], bit + 1, waves[-1].is_single or overflows_cache(front)))
     return waves, fusion
 
 

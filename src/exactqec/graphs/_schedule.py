@@ -1,5 +1,6 @@
 """Lays a tree of fronts out in time and in memory."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from exactqec.graphs._fusion import Front
@@ -7,6 +8,8 @@ from exactqec.graphs._fusion import Front
 # Below this many cycles, starting a thread costs more than it saves.
 _LEAST_PARALLEL_COST = 2e6
 _TASKS = 12
+# In vectors, which is about the 1 MB of a second-level cache.
+_LARGEST_SHARED_PANEL = 15_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class Wave:
 
     tasks: list[list[Front]]
     twist_bits: int  # The wave runs once for each twist of this many seams.
+    is_single: bool = False  # Whether it takes the shots one at a time. All later waves then do.
 
     @property
     def cost(self) -> float:
@@ -31,25 +35,46 @@ def postorder(root: Front) -> list[Front]:
 
 
 def split_into_waves(root: Front, twist_bits: int) -> list[Wave]:
-    """Small subtrees first, and then the fronts above them, by height."""
+    """Small subtrees first, then the fronts above them by height, and last those that go singly."""
     fronts = postorder(root)
     costs: dict[Front, float] = {}
+    singles: set[Front] = set()
     for front in fronts:
         costs[front] = front.cost + sum(costs[child] for child in front.children)
-    if costs[root] < _LEAST_PARALLEL_COST:
+        if overflows_cache(front) or (singles and not singles.isdisjoint(front.children)):
+            singles.add(front)
+    is_parallel = costs[root] >= _LEAST_PARALLEL_COST
+    most = costs[root] / _TASKS if is_parallel else costs[root]
+    upper = dict.fromkeys(f for f in fronts if f in singles or costs[f] > most)
+    if not upper:
         return [Wave([fronts], twist_bits)]
-    heights: dict[Front, int] = {}
-    waves = [Wave([], twist_bits)]
-    for front in fronts:
-        if costs[front] > costs[root] / _TASKS:
-            waves[0].tasks.extend(postorder(c) for c in front.children if c not in heights)
-            heights[front] = 1 + max((heights.get(c, 0) for c in front.children), default=0)
-            if heights[front] == len(waves):
-                waves.append(Wave([], twist_bits))
-            waves[heights[front]].tasks.append([front])
+    subtrees = [postorder(c) for front in upper for c in front.children if c not in upper]
+    waves = [
+        Wave(subtrees, twist_bits),
+        *(Wave(level, twist_bits) for level in _levels(f for f in upper if f not in singles)),
+        *(Wave(level, twist_bits, True) for level in _levels(f for f in upper if f in singles)),
+    ]
     for wave in waves:
         wave.tasks.sort(key=lambda task: -sum(front.cost for front in task))
-    return waves
+    return [wave for wave in waves if wave.tasks]
+
+
+def overflows_cache(front: Front) -> bool:
+    """Whether its pivot rows are so long that shots should take it one at a time."""
+    rows = 2 * len(front.fuses)
+    return rows * (rows + front.kept) > _LARGEST_SHARED_PANEL
+
+
+def _levels(fronts: Iterable[Front]) -> list[list[list[Front]]]:
+    """Fronts in postorder, as a task each, by their height among themselves."""
+    heights: dict[Front, int] = {}
+    levels: list[list[list[Front]]] = []
+    for front in fronts:
+        heights[front] = 1 + max((heights.get(child, -1) for child in front.children), default=-1)
+        if heights[front] == len(levels):
+            levels.append([])
+        levels[heights[front]].append([front])
+    return levels
 
 
 def place_outputs(waves: list[Wave], first_slot: int) -> tuple[dict[Front, int], int]:
