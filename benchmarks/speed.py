@@ -117,17 +117,23 @@ def random_torus() -> Rows:
 
 
 def growth(build: object, sides: list[int]) -> Rows:
-    def rows() -> Rows:
-        for side in sides:
-            model = build(side).bit_flip_model(0.1)
-            began = time.perf_counter()
-            decoder = xq.CosetDecoder(model)
-            seconds = time.perf_counter() - began
-            shots, _ = model.sample(max(32, 2**20 // side**2), seed=1)
-            peer, ratio = race(model, shots, decoder, rounds=3)
-            yield [side, seconds, ratio, peer, ratio * peer]
-
-    return with_exponents([side**2 for side in sides], rows(), 3)
+    """All sizes take turns too, so that a change in the machine's speed cannot tilt the line."""
+    builds, counts, calls = [], [], []
+    for side in sides:
+        model = build(side).bit_flip_model(0.1)
+        began = time.perf_counter()
+        decoder = xq.CosetDecoder(model)
+        builds.append(time.perf_counter() - began)
+        shots, _ = model.sample(max(32, 2**20 // side**2), seed=1)
+        counts.append(len(shots))
+        calls.append(partial(peer_of(model).decode_batch, shots))
+        calls.append(partial(decoder.decode_batch, shots, threads=1))
+    times = 1e6 * np.reshape(best_times(*calls, rounds=7), (-1, 2)) / np.c_[counts]
+    rows = (
+        [side, seconds, ours / peer, peer, ours]
+        for side, seconds, (peer, ours) in zip(sides, builds, times.tolist(), strict=True)
+    )
+    return with_exponents([side**2 for side in sides], rows, 3)
 
 
 def threads() -> Rows:

@@ -1,11 +1,12 @@
 #include "matching/defect_solver.h"
 
 #include <cmath>
+#include <utility>
 
 namespace exactqec {
 namespace {
 
-constexpr int kFirstLook = 4;
+constexpr int kFirstLook = 4, kFirstPatience = 4;
 constexpr Reached kEmptyBall = {0, -1, -1};
 
 }  // namespace
@@ -61,10 +62,7 @@ bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
   for (int d = 0; d < count_ && !is_exhausted(); ++d) look_further(d);
   add_found_edges();
   if (!is_exhausted()) match_nearest_pairs();
-  for (const int d : defects_where([&](int d) { return state_.tops[d].mate.to < 0; })) {
-    if (is_exhausted() || state_.tops[state_.top_of(d)].mate.to >= 0) continue;
-    if (!search_.run(d)) steps_left_ = -1;
-  }
+  search_in_rounds();
   for (const int vertex : defects) {
     defect_at_[vertex] = -1;
     unexplored_at_[vertex] = kInfinity;
@@ -76,6 +74,20 @@ bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
     append_path(state_.tops[d].mate, join);
   }
   return true;
+}
+
+// A search that went on to its end would leave one huge radius, with many edges for later ones to
+// scan. Taking turns with growing patience lets distant defects meet halfway.
+void DefectSolver::search_in_rounds() {
+  size_t waiting = defects_where([&](int d) { return state_.tops[d].mate.to < 0; }).size();
+  for (size_t patience = kFirstPatience; waiting > 0; patience *= 4) {
+    for (const int d : std::span(chosen_.data(), std::exchange(waiting, 0))) {
+      if (is_exhausted() || state_.tops[state_.top_of(d)].mate.to >= 0) continue;
+      const SearchResult result = search_.run(d, patience);
+      if (result == SearchResult::kPaused) chosen_[waiting++] = d;
+      if (result == SearchResult::kFailed) steps_left_ = -1;
+    }
+  }
 }
 
 // Doubles the explored part of the ball, and goes on to the next step in distance.

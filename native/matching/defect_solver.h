@@ -86,6 +86,7 @@ class DefectSolver {
   std::span<const int> defects_where(Predicate&& predicate);
   void enlarge_ball(int defect);
   void match_nearest_pairs();
+  void search_in_rounds();
   void append_path(Link link, std::vector<int>& join) const;
 
   const Graph& graph_;

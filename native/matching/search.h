@@ -14,6 +14,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <vector>
 
 #include "matching/blossoms.h"
@@ -21,19 +22,23 @@
 
 namespace exactqec {
 
+// The duals are valid after each. A search fails if nothing can be matched to its root, or if the
+// graph is exhausted.
+enum class SearchResult { kMatched, kPaused, kFailed };
+
 template <class SearchGraph>
 class Search {
  public:
   Search(SearchGraph& graph, Blossoms& blossoms) : graph_(graph), state_(blossoms) {}
 
-  // Matches the exposed blossom around `root`. Returns false, with valid duals, if nothing can be
-  // matched to it, or if the graph is exhausted.
-  bool run(int root) {
+  // Matches the exposed blossom around `root`. Pauses once it has raised the duals, and scanned
+  // more than `patience` vertices.
+  SearchResult run(int root, size_t patience = SIZE_MAX) {
     now_ = 0;
     finish_ = {kInfinity, {}};
     make_outer(state_.top_of(root));
-    const bool found = grow_tree();
-    if (found) augment(finish_.link);
+    const SearchResult result = grow_tree(patience);
+    if (result == SearchResult::kMatched) augment(finish_.link);
     for (const int name : labelled_) set_label(name, kUnlabelled);
     for (const int vertex : slot_vertices_) slot_of_[vertex] = -1;
     labelled_.clear();
@@ -43,7 +48,7 @@ class Search {
     tight_.clear();
     events_.clear();
     heap_size_ = 0;
-    return found;
+    return result;
   }
 
  private:
@@ -75,11 +80,11 @@ class Search {
     top.label = label;
   }
 
-  bool grow_tree() {
+  SearchResult grow_tree(size_t patience) {
     size_t scanned = 0, closed = 0;
     while (finish_.time > now_) {
       if constexpr (SearchGraph::kIsLazy) {
-        if (graph_.is_exhausted()) return false;
+        if (graph_.is_exhausted()) return SearchResult::kFailed;
       }
       // Growing comes before shrinking, since it may end the search with no new blossom.
       if (scanned < unscanned_.size()) {
@@ -91,8 +96,10 @@ class Search {
           std::push_heap(events_.begin(), events_.begin() + ++heap_size_, Later{});
         }
         if (events_.empty() || events_.front().time >= finish_.time) {
-          if (finish_.time == kInfinity) return false;
+          if (finish_.time == kInfinity) return SearchResult::kFailed;
           now_ = finish_.time;
+        } else if (scanned > patience && now_ > 0 && events_.front().time > now_) {
+          return SearchResult::kPaused;
         } else {
           const Event event = events_.front();
           std::pop_heap(events_.begin(), events_.end(), Later{});
@@ -103,7 +110,7 @@ class Search {
         }
       }
     }
-    return true;
+    return SearchResult::kMatched;
   }
 
   void schedule(Weight time, Link link) {

@@ -90,7 +90,9 @@ int SeparatorSolver::insert(std::span<const int> separator) {
   int searches = 0;
   for (const int vertex : exposed_) {
     if (state_.tops[state_.top_of(vertex)].mate.to >= 0) continue;
-    if (!search_.run(vertex)) throw std::logic_error("The decorated graph has no matching.");
+    if (search_.run(vertex) != SearchResult::kMatched) {
+      throw std::logic_error("The decorated graph has no matching.");
+    }
     ++searches;
   }
   return searches;

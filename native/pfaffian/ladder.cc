@@ -10,10 +10,6 @@
 namespace exactqec {
 namespace {
 
-// In a larger graph, a greedy reference is bad somewhere in most shots. With weights for each
-// shot, it would be no cheaper than the best.
-constexpr size_t kMostEdgesForGreedy = 4000;
-
 struct Step {
   Rung rung;
   Arithmetic plain, shadow;
@@ -65,7 +61,7 @@ size_t Ladder::climb(const Request& request) {
   solver_.use_weights(nullptr);
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
-  const int first_step = request.weights || plan_.odds.size() > kMostEdgesForGreedy;
+  const int first_step = !request.tries_greedy;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
     Trial& trial = next_trial(first_step);
     if (!find_reference(shot, first_step == 0, trial)) return shot;

@@ -36,6 +36,7 @@ struct Request {
   Syndromes syndromes;
   const double* weights;  // [shots, edges], or null for the plan's
   const double* odds;     // Likewise.
+  bool tries_greedy;      // Only with the plan's weights.
   int threads;            // For the work on one vector.
   Rung* rungs;            // [shots]
   int32_t* cosets;        // [shots]; the likeliest

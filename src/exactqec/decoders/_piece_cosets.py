@@ -39,6 +39,14 @@ def first_of_likeliest(logs: Floats) -> Indices:
     return np.asarray((logs >= logs.max(axis=-1, keepdims=True) - pfaffian.TIE).argmax(axis=-1))
 
 
+def _most_cycles_for_greedy(goal: Goal) -> float:
+    """In a larger plan, the passes wasted on bad greedy references cost more than matching does.
+
+    With weights for each shot, a greedy reference is no cheaper than the best at any size.
+    """
+    return 1e6 if goal is Goal.DECISION else 2e5
+
+
 class GraphCosets:
     """A piece with edges. Its methods take the piece's own detectors and mechanisms."""
 
@@ -83,6 +91,7 @@ class GraphCosets:
             data,
             packed,
             *((None, None) if own else (odds.weights, odds.odds)),
+            own and self.plan.cycles <= _most_cycles_for_greedy(goal),
             shots.threads,
             answer.rungs,
             answer.cosets,
