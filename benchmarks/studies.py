@@ -9,13 +9,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from exactqec.codes._by_name import build_code, build_model
 from exactqec.studies._format import stream_name
 from exactqec.studies._task import Task
 from exactqec.studies._work import Work, perform
-from timing import best_times, print_table
+from timing import best_times, mean_times, print_table
 
 DECODERS = ("coset", "min-weight")
 POINT = {"code": "rotated", "distance": 25, "noise": "bit-flip", "p": 0.1}
@@ -42,9 +43,16 @@ def memory(shots: int) -> Iterator[list[object]]:
 
 
 def workers(shots: int, rounds: int) -> Iterator[list[object]]:
+    """Two separate commands, with half of the shots each, show what the machine allows."""
+
+    def separately(decoder: str) -> None:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(partial(collect, decoder, shots // 2), [1, 1]))
+
     for decoder in DECODERS:
-        one, two = best_times(*(partial(collect, decoder, shots, n) for n in (1, 2)), rounds=rounds)
-        yield [decoder, shots, shots / one, shots / two, one / two]
+        calls = [partial(collect, decoder, shots, count) for count in (1, 2)]
+        one, two, apart = mean_times(*calls, partial(separately, decoder), rounds=rounds)
+        yield [decoder, f"{shots:,}", shots / one, shots / two, one / two, one / apart]
 
 
 def sampling(shots: int) -> Iterator[list[object]]:
@@ -58,7 +66,7 @@ def sampling(shots: int) -> Iterator[list[object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the commands' shots")
-    parser.add_argument("--rounds", type=int, default=1, help="of the workers' comparison")
+    parser.add_argument("--rounds", type=int, default=3, help="of the workers' comparison")
     options = parser.parse_args()
     unit = max(1, round(10_000 * options.scale))
     print("The rotated code at d = 25, with bit flips at p = 0.1.")
@@ -70,7 +78,7 @@ def main() -> None:
     )
     print_table(
         "Shots a second of the whole command, start-up included",
-        ["decoder", "shots", "one worker", "two workers", "ratio"],
+        ["decoder", "shots", "one worker", "two workers", "ratio", "by two commands"],
         workers(100 * unit, options.rounds),
     )
     print_table(

@@ -7,14 +7,23 @@ import numpy as np
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
-    """The least time of each call, in seconds. Taking turns gives all the same machine."""
-    best = [float("inf")] * len(calls)
-    for _ in range(rounds):
-        for index, call in enumerate(calls):
-            began = time.perf_counter()
-            call()
-            best[index] = min(best[index], time.perf_counter() - began)
-    return best
+    """The least time of each call, in seconds."""
+    return _times(calls, rounds).min(axis=0).tolist()
+
+
+def mean_times(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """For comparing one core with two: on a shared host, two are seldom at their best at once."""
+    return _times(calls, rounds).mean(axis=0).tolist()
+
+
+def _times(calls: Sequence[Callable[[], object]], rounds: int) -> np.ndarray:
+    """Seconds, rounds by calls. Taking turns gives all the same machine."""
+    times = np.empty((rounds, len(calls)))
+    for turn, index in np.ndindex(times.shape):
+        began = time.perf_counter()
+        calls[index]()
+        times[turn, index] = time.perf_counter() - began
+    return times
 
 
 def exponent(sizes: Sequence[float], costs: Sequence[float]) -> float:

@@ -5,7 +5,7 @@ A factor's label says which of its columns fire. A qubit has the columns X and Z
 """
 
 import numpy as np
-import scipy.special
+import scipy  # Loads scipy.special on first use.
 
 from exactqec._arrays import Bits, Floats
 from exactqec.models._error_model import ErrorModel

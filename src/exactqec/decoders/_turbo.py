@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.special
+import scipy  # Loads scipy.special on first use.
 
 from exactqec._arrays import Bits, Floats, Indices, as_integer
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
-from scipy.special import logsumexp
 
 from exactqec._arrays import Floats
 from exactqec.graphs._cycles import cycle_labels, spanning_forest
@@ -93,4 +92,4 @@ def log_cycle_total(
             even, odd = np.where(flips, odd, even), np.where(flips, even, odd)
         totals.append(np.logaddexp(total, longer))
     # Each cycle was walked in both directions.
-    return float(logsumexp(totals)) - math.log(2)
+    return float(np.logaddexp.reduce(totals)) - math.log(2)

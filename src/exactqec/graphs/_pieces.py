@@ -9,7 +9,6 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from exactqec._arrays import Indices, Sparse
 from exactqec._gf2 import Span, column_masks
@@ -32,6 +31,8 @@ def split_into_pieces(
     checks: Sparse, observables: Sparse, mechanisms: Indices
 ) -> tuple[list[Piece], list[int]]:
     """The pieces of those `mechanisms`, and the observables that each detector flips besides."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
+
     graph = Graph.from_check_matrix(checks[:, mechanisms])
     masks = column_masks(observables[:, mechanisms])
     forest = spanning_forest(graph)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.special
 import stim
 from numpy.typing import ArrayLike
 

@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import chain, cycle, islice
 from typing import TYPE_CHECKING
 
 from exactqec.studies._tally import Tally
@@ -22,10 +23,16 @@ _POLL_SECONDS = 0.5
 
 
 def try_decoders(tallies: list[Tally], workers: Workers) -> None:
-    """Builds each decoder at the largest distance, so that a refusal comes before any row."""
-    largest = {tally.task.decoder: tally for tally in tallies}
-    workers.capacity()
-    futures = [workers.submit(tally.empty_work()) for tally in largest.values()]
+    """Builds each decoder at the largest distance, so that a refusal comes before any row.
+
+    Local workers that this leaves idle build what they will need first.
+    """
+    order = _largest_first(tallies)
+    trials = list({tally.task.decoder: tally for tally in reversed(order)}.values())
+    idle = workers.capacity() - len(trials)
+    if idle > 0 and workers.follows_tasks:
+        trials += islice(chain((each for each in order if each not in trials), cycle(order)), idle)
+    futures = [workers.submit(tally.empty_work()) for tally in trials]
     for future in futures:
         while not wait([future], _POLL_SECONDS).done:
             workers.capacity()  # Notices a cluster with no workers or no scheduler.
@@ -39,8 +46,7 @@ def dispatch(
     report: Callable[[], None],
 ) -> None:
     """Runs every task to its limit. Calls `store` with each row, and `report` now and then."""
-    # The largest come first: their decoders are built, and the short ones fill in the end.
-    unbegun = deque(sorted(tallies, key=lambda tally: -tally.task.distance))
+    unbegun = deque(_largest_first(tallies))
     begun: list[Tally] = []
     running: dict[Future[Outcome], tuple[Tally, Work]] = {}
 
@@ -75,3 +81,8 @@ def dispatch(
             report()
     finally:
         store_rows(begun)
+
+
+def _largest_first(tallies: list[Tally]) -> list[Tally]:
+    """The order of a study: the short tasks fill in the end."""
+    return sorted(tallies, key=lambda tally: -tally.task.distance)

@@ -24,6 +24,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class Workers(ABC):
     """Somewhere to perform work."""
 
+    follows_tasks = False  # Whether work goes to a worker that has built its decoder.
+
     @abstractmethod
     def capacity(self) -> int:
         """How many pieces of work can run at once, at present."""
@@ -54,6 +56,8 @@ class ThisThread(Workers):
 
 class Processes(Workers):
     """`count` children, which all start at once so that their imports overlap."""
+
+    follows_tasks = True
 
     def __init__(self, count: int) -> None:
         self._count = count
