@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 import exactqec as xq
 from exactqec._native import pfaffian
+from exactqec.graphs import _schedule
 from oracles import DATA, enumerate_errors, log_cosets_by_transfer, needs_data, syndromes_of
 from random_models import possible_syndromes, random_planar_model, random_probabilities, shuffled
 
@@ -233,6 +234,46 @@ def test_subtrees_side_by_side_give_the_same_bits():
     p[0, ::81] = 0.3
     logs = decoder.log_coset_probabilities(0 * shots[:1], 2, probabilities=p)
     np.testing.assert_allclose(logs, 81 * np.log([[0.7, 0.3]]))
+
+
+@pytest.mark.parametrize("largest_panel", [0, 40])
+@pytest.mark.parametrize("code", [xq.rotated_code(11), xq.toric_code(6), *HOLES], ids=repr)
+def test_fronts_taken_one_shot_at_a_time_match_a_positive_sum(code, largest_panel, monkeypatch):
+    monkeypatch.setattr(_schedule, "_LARGEST_SHARED_PANEL", largest_panel)
+    p = np.random.default_rng(0).uniform(0.05, 0.15, code.num_qubits)
+    model = code.bit_flip_model(p)
+    shots, _ = model.sample(21, seed=0)
+    decoder = xq.CosetDecoder(model)
+    assert len(decoder._solver._solvers[0].plan.handed_slots)
+    # The wide rung would hide a fault, since it never hands over.
+    decoder.posteriors(shots)
+    assert decoder.rung_counts["wide"] == decoder.rung_counts["balls"] == 0
+    check_against(decoder, shots, by_sweep(model, shots))
+
+
+@pytest.mark.parametrize("instruction_set", pfaffian.instruction_sets())
+def test_vectors_along_rows_give_the_same_bits_as_across_shots(instruction_set, monkeypatch):
+    monkeypatch.setenv("EXACTQEC_SIMD", instruction_set)
+    model = xq.toric_code(23).bit_flip_model(0.2)
+    shots, _ = xq.toric_code(23).bit_flip_model(0.04).sample(8, seed=0)
+    together, singly = xq.CosetDecoder(model), xq.CosetDecoder(model)
+    for method in "decode_batch", "log_coset_probabilities", "marginals":
+        found = np.vstack([getattr(singly, method)([shot]) for shot in shots])
+        np.testing.assert_array_equal(found, getattr(together, method)(shots, 1))
+    assert singly.rung_counts == together.rung_counts
+    assert singly.rung_counts["wide"] < len(shots)
+
+
+def test_a_large_torus_gives_the_same_answers_without_handing_over(monkeypatch):
+    model = xq.toric_code(48).bit_flip_model(0.1)
+    shots, _ = model.sample(32, seed=0)
+    decoder = xq.CosetDecoder(model)
+    monkeypatch.setattr(_schedule, "_LARGEST_SHARED_PANEL", np.inf)
+    plain = xq.CosetDecoder(model)
+    plans = [each._solver._solvers[0].plan for each in (decoder, plain)]
+    assert [len(plan.handed_slots) > 0 for plan in plans] == [True, False]
+    np.testing.assert_array_equal(decoder.decode_batch(shots), plain.decode_batch(shots))
+    assert decoder.rung_counts == plain.rung_counts
 
 
 def test_the_work_grows_as_n_to_the_1_5():

@@ -148,6 +148,20 @@ def test_a_merge_takes_as_many_searches_as_its_separator_is_long(code):
             assert count <= np.sum(degrees[separator] + 1)
 
 
+def test_the_short_cut_finishes_large_shots_near_the_threshold():
+    """Searches that did not take turns would run out of steps on some of these."""
+    model = xq.toric_code(96).bit_flip_model(0.1)
+    shots, _ = model.sample(40, seed=0)
+    joins, flips = np.zeros((40, model.num_mechanisms), np.uint8), np.zeros((40, 2), np.uint8)
+    counts = xq.MinWeightDecoder(model)._matcher.solve(
+        shots, False, None, False, flips, joins, None
+    )
+    assert counts == (40, 0)
+    np.testing.assert_array_equal(apply_mod2(model.check_matrix, joins), shots)
+    peer = peer_corrections(model.check_matrix, None, shots)
+    np.testing.assert_array_equal(joins.sum(axis=1), peer.sum(axis=1))
+
+
 def test_the_short_cut_hands_hard_shots_to_the_separator_solver():
     """A hub is near every defect, so that matching the defects directly takes n^2 edges."""
     count = 2000

@@ -4,13 +4,15 @@ import json
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 from commands import refusal, wait_until
 from exactqec import studies
 from exactqec.studies import _cluster
+from exactqec.studies._dispatch import try_decoders
+from exactqec.studies._tally import Tally
 from exactqec.studies._task import Task
 from exactqec.studies._work import Work, perform
 from exactqec.studies._workers import Processes
@@ -35,6 +37,14 @@ def test_a_killed_local_worker_is_replaced_and_refusals_come_back():
             workers.submit(Work(unsupported, 1, "stream1_seed1", 0, 1)).result(120)
     finally:
         workers.close()
+
+
+@pytest.mark.parametrize(("distances", "held"), [([3], [3, 3]), ([3, 5, 7], [5, 7])])
+def test_idle_local_workers_build_their_first_decoders_at_once(distances, held):
+    tasks = [Task("rotated", distance, "bit-flip", 0.1, "min-weight") for distance in distances]
+    with closing(Processes(2)) as workers:
+        try_decoders([Tally(task, {}, 1, 100, None) for task in tasks], workers)
+        assert sorted(task.distance for task in workers._idle.values()) == held
 
 
 def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path):

@@ -17,7 +17,6 @@ from exactqec._arrays import Floats, as_integer
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
 from exactqec.decoders._chunks import thread_count
 from exactqec.decoders._coset import CosetDecoder
-from exactqec.decoders._marginal_decoder import marginal_decoder
 from exactqec.decoders._shots import Batch
 from exactqec.models._error_model import ErrorModel
 
@@ -169,9 +168,10 @@ def _syndrome_decoder(model: ErrorModel) -> CosetDecoder:
     # Without observables there is one coset, whose probability is the syndrome's.
     blind = ErrorModel._create(model.check_matrix, model.observables[:0], model.probabilities)
     try:
-        return marginal_decoder(blind)
+        return CosetDecoder(blind, "pfaffian")
     except UnsupportedModelError as refusal:
         raise UnsupportedModelError(
             f"fit needs the marginals of the Pfaffian method, and the model rules it out: "
-            f"{refusal}. It takes planar graphs, such as a repetition code's with ancilla reset."
+            f"{refusal.__cause__}. It takes planar graphs, such as a repetition code's with "
+            "ancilla reset."
         ) from None

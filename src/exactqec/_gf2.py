@@ -70,3 +70,8 @@ def to_bits(masks: Iterable[int], width: int) -> Bits:
 def bits_of(numbers: Indices, width: int) -> Bits:
     """Like `to_bits`, for an array of machine integers."""
     return (numbers[:, np.newaxis] >> np.arange(width, dtype=np.int32) & 1).astype(np.uint8)
+
+
+def numbers_of(bits: Bits) -> Indices:
+    """The inverse of `bits_of`."""
+    return bits @ (1 << np.arange(bits.shape[1]))

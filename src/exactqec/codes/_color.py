@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from exactqec._arrays import Bits, Sparse, as_integer, mod2, parity_matrix
+from exactqec._gf2 import numbers_of
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._surface import SIDES, Point, lattice_size
 
@@ -113,7 +114,7 @@ def _torus_logicals(layout: _Layout) -> tuple[Sparse, Sparse]:
     lx = _supports(layout, [*layout.strings, *([(y, x) for x, y in s] for s in layout.strings)])
     # The third colour's string is the sum of the other two.
     strings = mod2(scipy.sparse.vstack([lx, lx[::2] + lx[1::2]])).tocsr()
-    crossings = (mod2(strings @ lx.T) @ (1 << np.arange(4))).tolist()
+    crossings = numbers_of(mod2(strings @ lx.T).toarray()).tolist()
     return lx, strings[[crossings.index(1 << qubit) for qubit in range(4)]]
 
 

@@ -169,12 +169,14 @@ class CosetDecoder(Decoder):
 
 
 def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
-    reasons = []
+    """A refusal's `__cause__` is the Pfaffian's own clause, for callers that need marginals."""
+    reasons, cause = [], None
     if method != "sweep":
         try:
             return PfaffianCosets(model)
         except UnsupportedModelError as refusal:
             reasons.append(f"{refusal}, which rules out the Pfaffian method")
+            cause = refusal.with_traceback(None)
     if method != "pfaffian":
         try:
             return SweepCosets(model)
@@ -191,4 +193,4 @@ def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
         advice += ', and method="sweep" does if it is narrow'
     raise UnsupportedModelError(
         f"Cannot sum this model's cosets exactly: {', and '.join(reasons)}. {advice}."
-    )
+    ) from cause

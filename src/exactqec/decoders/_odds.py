@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactqec._arrays import Floats
+from exactqec.decoders._shots import Shots
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Odds:
     def from_weights(cls, weights: Floats) -> "Odds":
         sizes = np.ascontiguousarray(np.abs(weights))
         return cls(weights < 0, np.exp(-sizes), sizes)
+
+    def for_shots(self, shots: Shots) -> "Odds":
+        """The shots' own odds if they have any, and else these."""
+        return self if shots.probabilities is None else self.from_probabilities(shots.probabilities)
 
     def log_chance_of_likeliest(self) -> Floats:
         """For each row, ln P of the error that has just the likely edges."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from exactqec._arrays import Bits, Floats, Indices, apply_mod2, as_binary_matrix
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
-from exactqec._gf2 import Span, bits_of, to_bits
+from exactqec._gf2 import Span, bits_of, numbers_of, to_bits
 from exactqec._native.pfaffian import Goal
 from exactqec.decoders._odds import Odds
 from exactqec.decoders._piece_cosets import (
@@ -96,7 +96,7 @@ class PfaffianCosets:
             return logs[0]
         count = self._model.num_observables
         total = _convolve(logs, [solver.piece.basis for solver in self._solvers], count)[-1]
-        shift = self._flips_from_syndromes(shots) @ (1 << np.arange(count))
+        shift = numbers_of(self._flips_from_syndromes(shots))
         columns = np.bitwise_xor(np.arange(2**count), shift[:, np.newaxis])
         return np.take_along_axis(total, columns, axis=1)
 

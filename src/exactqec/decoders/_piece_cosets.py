@@ -134,9 +134,7 @@ class GraphCosets:
 
     def _prepare(self, shots: Shots) -> tuple[Odds, Bits, bool, Indices | None]:
         """The odds, and the syndromes and the shift of cosets once the likely edges have fired."""
-        odds = self._odds
-        if shots.probabilities is not None:
-            odds = Odds.from_probabilities(shots.probabilities)
+        odds = self._odds.for_shots(shots)
         if not odds.is_likely.any():
             return odds, shots.data, shots.packed, None
         likely = odds.is_likely.view(np.uint8)
@@ -201,7 +199,7 @@ class UndetectedCosets:
         """The chances that an even and an odd number of the mechanisms fire."""
         if shots.data.any():
             raise shots.impossible(int(shots.data.any(axis=1).argmax()))
-        odds = self._odds_for(shots)
+        odds = self._odds.for_shots(shots)
         logs = np.tile([0, -np.inf], (len(odds.odds), 1))
         for weights in odds.weights.T:
             logs = np.logaddexp(logs, logs[:, ::-1] - weights[:, np.newaxis])
@@ -214,14 +212,9 @@ class UndetectedCosets:
 
     def errors_in(self, shots: Shots, cosets: Indices) -> Bits:
         """The likeliest errors of the given parities."""
-        odds = self._odds_for(shots)
+        odds = self._odds.for_shots(shots)
         errors = np.zeros((len(shots), len(self.piece.mechanisms)), np.uint8) | odds.is_likely
         if errors.size:
             wrong = (errors.sum(axis=1, dtype=int) + cosets) % 2 == 1
             errors[np.arange(len(shots)), odds.weights.argmin(axis=1)] ^= wrong
         return errors
-
-    def _odds_for(self, shots: Shots) -> Odds:
-        if shots.probabilities is None:
-            return self._odds
-        return Odds.from_probabilities(shots.probabilities)

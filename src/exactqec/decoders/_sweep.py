@@ -8,6 +8,7 @@ import numpy as np
 
 from exactqec._arrays import Bits, Floats
 from exactqec._errors import UnsupportedModelError
+from exactqec._gf2 import numbers_of
 from exactqec._native import choose_instruction_set
 from exactqec._native.sweep import Sweep as Kernel
 from exactqec._native.sweep import instruction_sets
@@ -49,7 +50,7 @@ class Sweep:
         """Shots by factors: the likeliest error with each syndrome and, if given, those flips."""
         cosets = np.zeros(len(shots), np.uint32)
         if flips is not None:
-            cosets[:] = flips @ (1 << np.arange(flips.shape[1]))
+            cosets[:] = numbers_of(flips)
         costs = self._costs if shots.probabilities is None else self._costs_for(shots.probabilities)
         totals = np.empty(len(shots))
         in_order = np.empty((len(shots), len(self._order)), np.uint8)

@@ -11,7 +11,6 @@ from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
 from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._decoder import Decoder
 from exactqec.decoders._edges import MatchingEdges
-from exactqec.decoders._marginal_decoder import marginal_decoder
 from exactqec.decoders._shots import Shots
 from exactqec.decoders._turbo_channels import PartsChannel, PauliChannel, extrinsic_evidence
 from exactqec.decoders._turbo_sectors import Sector, find_sectors
@@ -85,11 +84,11 @@ class TurboDecoder(Decoder):
             parts.observables[:, sector.parts][sector.observables],
         )
         try:
-            return marginal_decoder(model)
+            return CosetDecoder(model, "pfaffian")
         except UnsupportedModelError as refusal:
             raise UnsupportedModelError(
                 "TurboDecoder needs the Pfaffian method for both sectors, and one rules it out: "
-                f"{refusal}. MinWeightDecoder accepts this model."
+                f"{refusal.__cause__}. MinWeightDecoder accepts this model."
             ) from None
 
     def _channels_for(self, probabilities: Floats) -> list[PauliChannel | PartsChannel]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from exactqec._arrays import Bits
 from exactqec._errors import UnsupportedModelError
+from exactqec._gf2 import numbers_of
 from exactqec.codes._by_name import build_code, build_model
 from exactqec.codes._color import ColorCode
 from exactqec.codes._css_code import CssCode
@@ -45,7 +46,7 @@ class Judge:
     def _count_by_posteriors(self, syndromes: Bits, flips: Bits) -> tuple[int, Counter[str]]:
         posteriors = self._decoders[0].posteriors(syndromes, 1)
         chosen = posteriors.argmax(axis=1)
-        errors = np.count_nonzero(chosen != flips @ (1 << np.arange(flips.shape[1])))
+        errors = np.count_nonzero(chosen != numbers_of(flips))
         # Adding the other cosets keeps the small chances that one minus the largest would lose.
         posteriors[np.arange(len(chosen)), chosen] = 0
         units = np.rint(posteriors.sum(axis=1) * _format.POSTERIOR_UNITS).astype(np.int64).tolist()
