@@ -204,6 +204,20 @@ def test_each_rung_is_right_with_each_instruction_set(code, p, rung, instruction
     np.testing.assert_allclose(marginals, np.exp(fired - logsumexp(expected, axis=1)), atol=1e-6)
 
 
+@pytest.mark.parametrize("instruction_set", pfaffian.instruction_sets())
+@pytest.mark.parametrize(("code", "p"), [(xq.rotated_code(15), 1e-4), (xq.toric_code(6), 0.02)])
+def test_cancellation_alone_needs_no_exponents(code, p, instruction_set, monkeypatch):
+    monkeypatch.setenv("EXACTQEC_SIMD", instruction_set)
+    model = code.bit_flip_model(p)
+    shots, _ = code.bit_flip_model(0.12).sample(200, seed=0)
+    decoder = xq.CosetDecoder(model)
+    logs = decoder.log_coset_probabilities(shots)
+    np.testing.assert_allclose(logs, by_sweep(model, shots), rtol=0, atol=1e-6)
+    decoder.marginals(shots)
+    *_, paired, with_exponents, balls = decoder._solver.rung_counts
+    assert paired > 0 == with_exponents == balls
+
+
 def test_weights_beyond_the_range_of_probabilities():
     checks, weights = [[1, 1, 0], [0, 1, 1]], [5000, -2000, 900]
     model = xq.ErrorModel.from_check_matrix(checks, observables=[1, 0, 0], weights=weights)

@@ -50,7 +50,7 @@ void differentiate_front(const Front& front, const Workspace<Number>& work, cons
         record(a + 1, x + r, by_v[r]);
       }
     };
-    constexpr int kRows = Number::kIsFast ? 4 : 1;
+    constexpr int kRows = Number::kTileColumns;
     ptrdiff_t x = a + 2;
     for (; x + kRows <= size; x += kRows) finish_rows.template operator()<kRows>(x);
     for (; x < size; ++x) finish_rows.template operator()<1>(x);

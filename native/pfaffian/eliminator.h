@@ -94,14 +94,15 @@ class VectorEliminator final : public Eliminator {
     const double* signs = plan_.edge_signs.data();
     const int count = plan_.num_edges();
     const auto set = [&](size_t lane, int edge, bool inverted) EXACTQEC_INLINE_LAMBDA {
-      if constexpr (Number::kIsFast) {
-        const double odds = trials[lane].odds[edge];
-        edges[edge].set_lane(lane, inverted ? signs[edge] / odds : signs[edge] * odds);
-      } else {
-        // Odds of exactly 1 can make a twisted pivot 0. This spread moves no logarithm by 1e-8.
-        const double spread = plan_.ends_in_ratio ? 0 : 1e-8 / count * std::sin(1.0 + edge);
+      // Odds of exactly 1 can make a twisted pivot 0. This spread moves no logarithm by 1e-8.
+      const bool spreads = !Number::kIsFast && !plan_.ends_in_ratio;
+      const double spread = spreads ? 1e-8 / count * std::sin(1.0 + edge) : 0;
+      if constexpr (Number::kHasFullRange) {
         const double weight = trials[lane].weights[edge] + spread;
         edges[edge].set_lane(lane, Sum::from_logarithm(signs[edge], inverted ? weight : -weight));
+      } else {
+        const double odds = trials[lane].odds[edge] * (1 - spread);
+        edges[edge].set_lane(lane, inverted ? signs[edge] / odds : signs[edge] * odds);
       }
     };
     // Lanes past the last trial get the first one's odds, or keep what they had.

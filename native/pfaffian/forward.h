@@ -68,8 +68,7 @@ class LargeFront {
 
  private:
   // Tiles that fit the vector registers.
-  static constexpr int kTall = Number::kIsFast ? kVectorRegisters / 8 : 2;
-  static constexpr int kLong = Number::kIsFast ? 4 : 1;
+  static constexpr int kTall = Number::kTileRows, kLong = Number::kTileColumns;
 
   // Writes the rows from `x` on to the front's output.
   struct Output {
@@ -113,10 +112,8 @@ class LargeFront {
   template <int Rows, class Take>
   EXACTQEC_INLINE void strip(int x, int y, int end, int depth, Take take) const {
     for (; y + kLong <= end; y += kLong) tile<Rows, kLong>(x, y, depth, take);
-    if constexpr (kLong > 1) {
-      if (y + 2 <= end) tile<Rows, 2>(x, std::exchange(y, y + 2), depth, take);
-      if (y < end) tile<Rows, 1>(x, y, depth, take);
-    }
+    if (kLong > 2 && y + 2 <= end) tile<Rows, 2>(x, std::exchange(y, y + 2), depth, take);
+    if (kLong > 1 && y < end) tile<Rows, 1>(x, y, depth, take);
   }
 
   EXACTQEC_INLINE void find_pivot_rows(int x) {

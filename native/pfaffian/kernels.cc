@@ -1,5 +1,6 @@
 // The eliminators of one instruction set.
 #include "pfaffian/eliminator.h"
+#include "pfaffian/paired.h"
 
 namespace exactqec::EXACTQEC_ISA {
 namespace {
@@ -17,6 +18,10 @@ std::unique_ptr<Eliminator> make(const FrontPlan& plan, Arithmetic arithmetic) {
       return make_for<Real<kFloat32Shadow>>(plan, 1e-7);
     case kFloat64Shadow:
       return make_for<Real<kFloat64Shadow>>(plan, 1e-12);
+    case kPaired:
+      return make_for<Paired<false>>(plan, 0);
+    case kPairedShadow:
+      return make_for<Paired<true>>(plan, 1e-27);
     case kWide:
       return make_for<Wide<kLanes>>(plan, 0);
     default:

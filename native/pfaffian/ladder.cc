@@ -23,11 +23,13 @@ constexpr Step kStepsToDecide[] = {
     {Rung::kGreedy, kFloat64, kFloat32Shadow, 1e-9},
     {Rung::kMinWeight, kFloat64, kFloat32Shadow},
     {Rung::kMinWeight, kFloat64, kFloat64Shadow, 5e-8, true},
+    {Rung::kPaired, kPaired, kPairedShadow},
     {Rung::kWide, kWide, kWideShadow},
 };
 constexpr Step kStepsToMeasure[] = {
     {Rung::kGreedy, kFloat64, kFloat64Shadow, 1e-9},
     {Rung::kMinWeight, kFloat64, kFloat64Shadow},
+    {Rung::kPaired, kPaired, kPairedShadow},
     {Rung::kWide, kWide, kWideShadow},
 };
 

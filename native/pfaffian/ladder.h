@@ -18,7 +18,7 @@
 namespace exactqec {
 
 // Python climbs the last rung, in ball arithmetic.
-enum class Rung : uint8_t { kBound, kGreedy, kMinWeight, kWide, kBalls };
+enum class Rung : uint8_t { kBound, kGreedy, kMinWeight, kPaired, kWide, kBalls };
 
 // What all shots and threads share.
 struct LadderPlan {
@@ -52,7 +52,7 @@ class Ladder {
   size_t climb(const Request& request);
 
  private:
-  static constexpr int kNumSteps = 4;
+  static constexpr int kNumSteps = 5;
 
   struct Results {
     std::vector<double> logs, shares;  // As Eliminator::run writes them.

@@ -73,7 +73,16 @@ class Eliminator {
 };
 
 // A shadow does the same work with far coarser rounding, to show what rounding can do to a result.
-enum Arithmetic { kFloat64, kFloat32Shadow, kFloat64Shadow, kWide, kWideShadow, kNumArithmetics };
+enum Arithmetic {
+  kFloat64,
+  kFloat32Shadow,
+  kFloat64Shadow,
+  kPaired,
+  kPairedShadow,
+  kWide,
+  kWideShadow,
+  kNumArithmetics
+};
 
 struct Kernels {
   size_t most_lanes;

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "common/simd.h"
+#include "pfaffian/exact.h"
 
 namespace exactqec::EXACTQEC_ISA {
 
@@ -15,8 +15,8 @@ struct Wide {
   using Exponents = Integers<Width>;
   using Lanes = Wide;
   using Single = Wide;  // There is no faster form for one trial.
-  static constexpr int kWidth = Width;
-  static constexpr bool kIsFast = false, kUnrollsSmallFronts = false;
+  static constexpr int kWidth = Width, kTileRows = 2, kTileColumns = 1;
+  static constexpr bool kIsFast = false, kHasFullRange = true, kUnrollsSmallFronts = false;
   static constexpr int64_t kExponentOfZero = -(int64_t{1} << 60);
 
   // The value is (high + low) * 2^exponent, and high is 0 or from 1 to 2 in size.
@@ -33,6 +33,17 @@ struct Wide {
     return of(sign * std::exp2(bits - whole), static_cast<int64_t>(whole));
   }
 
+  EXACTQEC_INLINE static Wide normalized(Vector large, Vector small, Exponents power) {
+    Vector error;
+    const Vector sum = exact_sum(large, small, error);
+    const Exponents biased = reinterpret_cast<Exponents>(sum) >> 52 & 0x7ff;
+    const Exponents shift = (biased > 2045 ? Exponents{} + 2045 : biased) - 1023;
+    const Vector scale = reinterpret_cast<Vector>((1023 - shift) << 52);
+    const Exponents total = power + shift;
+    const Exponents is_zero = (sum == 0) | (total < kExponentOfZero);
+    return {sum * scale, error * scale, is_zero ? Exponents{} + kExponentOfZero : total};
+  }
+
   Wide<1> lane(int i) const {
     return {Doubles<1>{high[i]}, Doubles<1>{low[i]}, Integers<1>{exponent[i]}};
   }
@@ -46,6 +57,7 @@ struct Wide {
   }
   // Rounded, with the exponent cut off far from 1.
   Vector rounded() const { return high * power_of_two(exponent); }
+  Vector rounded_rest() const { return low * power_of_two(exponent); }
 
   Wide operator-() const { return {-high, -low, exponent}; }
   Wide operator-(const Wide& other) const { return *this + -other; }
@@ -56,11 +68,7 @@ struct Wide {
     Vector error;
     const Vector sum = exact_sum(high * mine, other.high * theirs, error);
     error += low * mine + other.low * theirs;
-    if constexpr (IsShadow) {
-      // The last 20 bits of the sum serve as a random number from 1 to 2.
-      const Exponents bits = (reinterpret_cast<Exponents>(sum) & 0xfffff) << 32;
-      error += sum * 1e-27 * reinterpret_cast<Vector>(bits | int64_t{1023} << 52);
-    }
+    if constexpr (IsShadow) error += shadow_noise<Width>(sum);
     return normalized(sum, error, top);
   }
 
@@ -101,31 +109,6 @@ struct Wide {
   static Vector power_of_two(Exponents power) {
     const Exponents capped = power > 1000 ? Exponents{} + 1000 : power;
     return reinterpret_cast<Vector>((power < -800 ? Exponents{} : capped + 1023) << 52);
-  }
-
-  static Vector exact_sum(Vector a, Vector b, Vector& error) {
-    const Vector sum = a + b, from_b = sum - a;
-    error = (a - (sum - from_b)) + (b - from_b);
-    return sum;
-  }
-
-  // What rounding takes from a * b.
-  static Vector product_error(Vector a, Vector b) {
-    if constexpr (kHasFusedMultiplyAdd) return multiply_add(a, b, -(a * b));
-    const auto upper_half = [](Vector x) { return x * 134217729.0 - (x * 134217729.0 - x); };
-    const Vector a1 = upper_half(a), b1 = upper_half(b), a2 = a - a1, b2 = b - b1;
-    return ((a1 * b1 - a * b) + a1 * b2 + a2 * b1) + a2 * b2;
-  }
-
-  EXACTQEC_INLINE static Wide normalized(Vector large, Vector small, Exponents power) {
-    Vector error;
-    const Vector sum = exact_sum(large, small, error);
-    const Exponents biased = reinterpret_cast<Exponents>(sum) >> 52 & 0x7ff;
-    const Exponents shift = (biased > 2045 ? Exponents{} + 2045 : biased) - 1023;
-    const Vector scale = reinterpret_cast<Vector>((1023 - shift) << 52);
-    const Exponents total = power + shift;
-    const Exponents is_zero = (sum == 0) | (total < kExponentOfZero);
-    return {sum * scale, error * scale, is_zero ? Exponents{} + kExponentOfZero : total};
   }
 };
 

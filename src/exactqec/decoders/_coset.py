@@ -63,7 +63,10 @@ class CosetDecoder(Decoder):
         """
         if isinstance(self._solver, SweepCosets):
             return {}
-        return dict(zip(RUNGS, self._solver.rung_counts.tolist(), strict=True))
+        counts = dict.fromkeys(RUNGS, 0)
+        for name, count in zip(RUNGS, self._solver.rung_counts.tolist(), strict=True):
+            counts[name] += count
+        return counts
 
     def log_coset_probabilities(
         self,

@@ -21,7 +21,8 @@ from exactqec.graphs._front_plan import MAX_SEAMS, plan_fronts, too_many_seams
 from exactqec.graphs._join_plan import plan_joins
 from exactqec.graphs._pieces import Piece
 
-RUNGS = ("bound", "greedy", "min-weight", "wide", "balls")
+# The names of the kernel's rungs. Two have 105 bits: within the range of float64, and past it.
+RUNGS = ("bound", "greedy", "min-weight", "wide", "wide", "balls")
 
 
 @dataclass
