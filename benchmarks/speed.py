@@ -19,7 +19,7 @@ import stim
 
 import exactqec as xq
 from exactqec._native import choose_instruction_set, pfaffian
-from timing import best_times, exponent, print_table
+from timing import best_times, exponent, mean_times, print_table
 
 Rows = Iterator[list[object]]
 INSTRUCTION_SET = choose_instruction_set(pfaffian.instruction_sets())
@@ -138,12 +138,12 @@ def growth(build: object, sides: list[int]) -> Rows:
 
 def threads() -> Rows:
     def gain(method: object, shots: np.ndarray, rounds: int = 60) -> float:
-        one, two = best_times(partial(method, shots, 1), partial(method, shots, 2), rounds=rounds)
+        one, two = mean_times(partial(method, shots, 1), partial(method, shots, 2), rounds=rounds)
         return one / two
 
     data = bytes(2**24)
     with ThreadPoolExecutor(2) as pool:
-        one, two = best_times(
+        one, two = mean_times(
             lambda: list(map(sha256, [data] * 2)),
             lambda: list(pool.map(sha256, [data] * 2)),
             rounds=60,
