@@ -8,10 +8,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
+
+from exactqec import studies
 from exactqec.codes._by_name import build_code, build_model
 from exactqec.studies._format import stream_name
 from exactqec.studies._task import Task
@@ -55,6 +59,31 @@ def workers(shots: int, rounds: int) -> Iterator[list[object]]:
         yield [decoder, f"{shots:,}", shots / one, shots / two, one / two, one / apart]
 
 
+def sustained(shots: int, rounds: int) -> Iterator[list[object]]:
+    """From a study's first results to its last. Short turns even out a shared host's speed."""
+
+    def run(decoder: str, count: int) -> tuple[int, float, float]:
+        marks = []
+        (stats,) = studies.collect(
+            code=POINT["code"],
+            distances=POINT["distance"],
+            p=POINT["p"],
+            decoders=decoder,
+            max_shots=shots,
+            seed=1,
+            workers=count,
+            progress=lambda _, done: marks.append((done, time.perf_counter())),
+        )
+        done, began = next(mark for mark in marks if mark[0])
+        return shots - done, marks[-1][1] - began, stats.seconds
+
+    for decoder in DECODERS:
+        runs = [[run(decoder, count) for count in (1, 2)] for _ in range(rounds)]
+        done, elapsed, busy = np.sum(runs, axis=0).T
+        one, two = done / elapsed
+        yield [decoder, one, two, two / one, f"{busy[1] / elapsed[1] / 2:.0%}"]
+
+
 def sampling(shots: int) -> Iterator[list[object]]:
     model = build_model(build_code(POINT["code"], POINT["distance"]), POINT["noise"], POINT["p"])
     for decoder in DECODERS:
@@ -80,6 +109,11 @@ def main() -> None:
         "Shots a second of the whole command, start-up included",
         ["decoder", "shots", "one worker", "two workers", "ratio", "by two commands"],
         workers(100 * unit, options.rounds),
+    )
+    print_table(
+        "Shots a second once the workers have started",
+        ["decoder", "one worker", "two workers", "ratio", "the two are busy"],
+        sustained(10 * unit, 5 * options.rounds),
     )
     print_table(
         "Sampling's share of a worker's time",
