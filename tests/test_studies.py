@@ -172,6 +172,7 @@ def test_the_command_takes_ranges_and_sinter_reads_its_file(tmp_path):
         ("--decoders coset,best", "Choose from"),
         ("--decoders ,", "empty"),
         ("--decoders min-weight,restriction", "colour codes only"),
+        ("--decoders coset --noise depolarizing --distances 51 --p 0,0.1", "coset on rotated d=51"),
         ("--decoders coset --noise depolarizing --distances 3,51", "coset on rotated d=51"),
         ("--distances 1", "at least 2"),
         ("--distances 2.5", "whole numbers"),

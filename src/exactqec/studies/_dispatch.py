@@ -84,5 +84,5 @@ def dispatch(
 
 
 def _largest_first(tallies: list[Tally]) -> list[Tally]:
-    """The order of a study: the short tasks fill in the end."""
-    return sorted(tallies, key=lambda tally: -tally.task.distance)
+    """Short tasks fill in the end, and p = 0, which a decoder may accept alone, is no trial."""
+    return sorted(tallies, key=lambda tally: (-tally.task.distance, -tally.task.p))
