@@ -42,7 +42,7 @@ struct Paired {
 
   // NaN where the result's low part would underflow.
   [[gnu::noinline]] Paired reciprocal() const {
-    const Vector guess = (high > 1e270) | (high < -1e270) ? NAN - Vector{} : 1 / high;
+    const Vector guess = ((high > 1e270) | (high < -1e270)) ? NAN - Vector{} : 1 / high;
     const Vector residual = (1 - high * guess) - product_error(high, guess) - low * guess;
     return normalized(guess, guess * residual);
   }
