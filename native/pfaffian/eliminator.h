@@ -42,7 +42,7 @@ class VectorEliminator final : public Eliminator {
   size_t lanes() const override { return kWidth; }
 
   void run(std::span<const Trial> trials, int threads, double* logs, double* shares) override {
-    if (kHasSingle && trials.size() <= (plan_.handed_slots.empty() ? 1 : 2)) {
+    if (kHasSingle && trials.size() <= (has_single_waves() ? 2 : 1)) {
       for (size_t i = 0; i < trials.size(); ++i) {
         single_->run(trials.subspan(i, 1), threads, logs + i * twists_,
                      shares ? shares + i * plan_.num_edges() : nullptr);
@@ -76,10 +76,10 @@ class VectorEliminator final : public Eliminator {
     if (slots_.size() < needed) slots_.resize(needed, Number::of(0));
   }
 
+  bool has_single_waves() const { return plan_.first_single_wave < num_waves_; }
+
   // The backward pass needs all fronts in the same lanes.
-  bool hands_over() const {
-    return kHasSingle && !keeps_panels_ && plan_.first_single_wave < num_waves_;
-  }
+  bool hands_over() const { return kHasSingle && !keeps_panels_ && has_single_waves(); }
 
   int ratio_slot() const { return plan_.sources.back(); }
 

@@ -1,4 +1,4 @@
-// What rounding takes from a sum or a product of doubles, in each lane.
+// What rounding takes from a sum, a product or a reciprocal of doubles, in each lane.
 #pragma once
 
 #include "common/simd.h"
@@ -18,6 +18,12 @@ EXACTQEC_INLINE Vector product_error(Vector a, Vector b) {
   const auto upper_half = [](Vector x) { return x * 134217729.0 - (x * 134217729.0 - x); };
   const Vector a1 = upper_half(a), b1 = upper_half(b), a2 = a - a1, b2 = b - b1;
   return ((a1 * b1 - a * b) + a1 * b2 + a2 * b1) + a2 * b2;
+}
+
+// What `guess`, the rounded 1 / high, lacks of 1 / (high + low).
+template <class Vector>
+EXACTQEC_INLINE Vector reciprocal_error(Vector high, Vector low, Vector guess) {
+  return guess * ((1 - high * guess) - product_error(high, guess) - low * guess);
 }
 
 // A shadow's error in a number of 105 bits: 1e-27 of it, times a factor from 1 to 2 that its own

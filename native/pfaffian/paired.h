@@ -43,8 +43,7 @@ struct Paired {
   // NaN where the result's low part would underflow.
   [[gnu::noinline]] Paired reciprocal() const {
     const Vector guess = ((high > 1e270) | (high < -1e270)) ? NAN - Vector{} : 1 / high;
-    const Vector residual = (1 - high * guess) - product_error(high, guess) - low * guess;
-    return normalized(guess, guess * residual);
+    return normalized(guess, reciprocal_error(high, low, guess));
   }
 
   EXACTQEC_INLINE static Paired add_product(const Paired& sum, const Paired& a, const Paired& b) {

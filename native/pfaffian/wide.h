@@ -80,9 +80,9 @@ struct Wide {
 
   [[gnu::noinline]] Wide reciprocal() const {
     const Vector guess = 1 / high;
-    const Vector residual = (1 - high * guess) - product_error(high, guess) - low * guess;
     // Zero gives NaN, with an exponent that cannot overflow.
-    return normalized(guess, guess * residual, high == 0 ? Exponents{} : -exponent);
+    return normalized(guess, reciprocal_error(high, low, guess),
+                      high == 0 ? Exponents{} : -exponent);
   }
 
   static Wide add_product(const Wide& sum, const Wide& a, const Wide& b) { return sum + a * b; }
