@@ -61,6 +61,6 @@ function(exactqec_module name)
   install(TARGETS ${name} LIBRARY DESTINATION exactqec/_native)
 endfunction()
 
-foreach(kernel matching pfaffian sweep)
+foreach(kernel matching pfaffian sweep ensemble)
   include(native/${kernel}/module.cmake)
 endforeach()

@@ -4,8 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NATIVE := $(shell find native -name '*.h' -o -name '*.cc')
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(NATIVE) $(wildcard native/*/module.cmake)
-NATIVE_TESTS := $(addprefix tests/test_,$(addsuffix .py,\
-	awkward_models batches coset_probabilities min_weight proved_decisions sweep))
+NATIVE_TESTS := $(addprefix tests/,batches matching pfaffian sweep)
 
 .PHONY: demo test lint bench sanitize clean
 
@@ -24,6 +23,7 @@ lint: $(VENV)/.installed $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	PYTHONPATH=src $(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(NATIVE) benchmarks/*.cc
 
 bench: $(VENV)/.installed $(VENV)/.extra-bench

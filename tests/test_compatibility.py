@@ -1,6 +1,8 @@
 """What a release exported or stored must keep working. Add to these lists; never change them."""
 
+import json
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +10,10 @@ import pytest
 
 import exactqec as xq
 from exactqec import studies, theory
+from stored import record
 
 DOCS = Path(__file__).parents[1] / "docs"
+RECORDS = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/interface.json"))
 RELEASED = {
     xq: "CosetDecoder CssCode ErrorModel ImpossibleSyndromeError JointMinWeightDecoder "
     "MinWeightDecoder RestrictionDecoder TurboDecoder UnsupportedModelError color_code draw fit "
@@ -42,3 +46,76 @@ def test_pickles_of_version_1_open():
         model = decoder.model
         flips = decoder.decode_batch(model.check_matrix.T.toarray())
         np.testing.assert_array_equal(flips, model.observables.T.toarray())
+
+
+@pytest.fixture(params=RECORDS, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def test_released_calls_still_bind(release):
+    now = record.signatures()
+    for name, old in json.loads((release / "interface.json").read_text())["signatures"].items():
+        assert name in now
+        if old is None:
+            continue
+        new = now[name]
+        positional = [each[0] for each in old if each[1] != "KEYWORD_ONLY"]
+        assert [each[:2] for each in new[: len(positional)]] == [
+            each[:2] for each in old[: len(positional)]
+        ], name
+        defaults = {parameter: default for parameter, _, default in new}
+        for parameter, _, default in old:
+            kept = defaults.pop(parameter)
+            assert default in (None, kept), (name, parameter)
+        assert None not in defaults.values(), f"{name} has a new argument without a default"
+
+
+def test_released_flags_keep_their_defaults(release):
+    now = record.flags()
+    for command, old in json.loads((release / "interface.json").read_text())["flags"].items():
+        new = dict(now[command])
+        for flag, (default, takes_value, required) in old.items():
+            kept = new.pop(flag)
+            assert kept[1] == takes_value, flag
+            assert required or kept == [default, takes_value, False], flag
+        assert not any(required for *_, required in new.values()), command
+
+
+def test_released_pickles_open_and_work(release):
+    stored = pickle.loads((release / "objects.pickle").read_bytes())
+    fresh = record.objects()
+    for old, new in zip(stored["codes"], fresh["codes"], strict=True):
+        assert (old.bit_flip_model(0.1).check_matrix != new.hz).nnz == 0
+    for name, model in stored["models"].items():
+        assert str(model.to_dem()) == stored["dems"][name]
+    for decoder, (shots, weights) in zip(stored["decoders"], stored["answers"], strict=True):
+        found = decoder.decode_batch(shots, return_weights=True)[1]
+        np.testing.assert_allclose(found, weights, atol=1e-5)
+
+    model = stored["models"]["bit flips"]
+    shots = np.packbits(model.check_matrix.T.toarray(), axis=1, bitorder="little")
+    compiled = [d.compile_decoder_for_dem(dem=model.to_dem()) for d in stored["sinter"].values()]
+    for decoder in [stored["compiled"], *compiled]:
+        flips = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+        np.testing.assert_array_equal(flips, model.observables.T.toarray())
+
+    assert [(type(e), str(e)) for e in stored["errors"]] == [
+        (type(e), str(e)) for e in fresh["errors"]
+    ]
+    assert stored["decorated"].to_networkx().size() == fresh["decorated"].to_networkx().size()
+    assert stored["names"].items() <= fresh["names"].items()
+    unbound, bound = stored["methods"]
+    assert unbound(stored["decoders"][0], [[0, 1, 0, 0]])[0] == bound([0, 1, 0, 0]) == 1
+
+
+def test_a_released_study_resumes_as_if_it_had_not_stopped(release, tmp_path):
+    path = shutil.copy(release / "study.csv", tmp_path)
+    assert [stat.shots for stat in studies.read_stats(path)] == [5000] * 8
+    options = {**record.STUDY, "decoders": record.STUDY_DECODERS, "max_shots": 8000}
+
+    def counts(stats):
+        return {stat.strong_id: (stat.shots, stat.errors) for stat in stats}
+
+    assert counts(studies.collect(**options, out=path)) == counts(studies.collect(**options))
+    assert Path(path).read_bytes().startswith((release / "study.csv").read_bytes())

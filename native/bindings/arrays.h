@@ -41,7 +41,7 @@ inline Syndromes syndromes_of(const Array<const uint8_t>& shots, bool packed, si
   return {data_of(shots, shots.shape(0) * row_bytes), shots.shape(0), row_bytes, packed};
 }
 
-// From exactqec.graphs._join_plan.JoinPlan.
+// From exactqec.matching._join_plan.JoinPlan.
 inline JoinPlan join_plan_of(nb::handle plan) {
   Graph graph{vector_of<int>(plan.attr("ends")), {}};
   const Ragged<int> incident = ragged_of(plan.attr("incident_edges"));

@@ -12,7 +12,7 @@
 namespace exactqec {
 namespace {
 
-// From exactqec.graphs._front_plan.FrontPlan.
+// From exactqec.pfaffian._front_plan.FrontPlan.
 FrontPlan front_plan_of(nb::handle source) {
   const auto integers = [&](const char* name) { return vector_of<int>(source.attr(name)); };
   FrontPlan plan;

@@ -3,7 +3,7 @@
 // Count an edge's weight w as -w if it is in the reference. No other coset can win if exp(-weight)
 // sums to less than 1 over the simple cycles that flip an observable. Suppose that every such cycle
 // still weighs a fraction of its plain weight, less an excess. Then that sum is at most
-// exp(excess) times a total that depends on the model alone: see graphs/_cycle_bound.py.
+// exp(excess) times a total that depends on the model alone: see pfaffian/_cycle_bound.py.
 #pragma once
 
 #include <span>

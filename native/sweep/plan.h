@@ -1,4 +1,4 @@
-// What the sweep kernels take: the plan of graphs/_sweep_plan.py, and a batch of shots.
+// What the sweep kernels take: the plan of sweep/_plan.py, and a batch of shots.
 #pragma once
 
 #include <cstddef>

@@ -7,8 +7,7 @@ The public interface is what `__all__` lists here, in `exactqec.theory` and in `
 """
 
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
-from exactqec._fit import fit
-from exactqec._sinter import sinter_decoders
+from exactqec._released_paths import keep_released_paths as _keep_released_paths
 from exactqec.codes._color import color_code
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._holes import planar_code_with_holes
@@ -17,9 +16,13 @@ from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._restriction import RestrictionDecoder
+from exactqec.decoders._sinter_entry_point import sinter_decoders
 from exactqec.decoders._turbo import TurboDecoder
+from exactqec.fitting._fit import fit
 from exactqec.models._error_model import ErrorModel
 from exactqec.pictures import draw
+
+_keep_released_paths()
 
 __all__ = [
     "CosetDecoder",

@@ -7,7 +7,6 @@ import numpy as np
 import stim
 import typer
 
-from exactqec._fit import fit
 from exactqec._output import atomic_output, refuse_overwriting
 from exactqec.cli._messages import note, progress_bar
 from exactqec.cli._options import (
@@ -22,6 +21,7 @@ from exactqec.cli._options import (
     load_model,
 )
 from exactqec.cli._shot_files import open_shots
+from exactqec.fitting._fit import fit
 from exactqec.models._from_stim import load
 
 

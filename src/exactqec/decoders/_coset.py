@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from exactqec._arrays import Bits, Floats
 from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import bits_of
-from exactqec.decoders._decoder import Decoder
-from exactqec.decoders._pfaffian_cosets import MAX_LISTED_OBSERVABLES, PfaffianCosets
-from exactqec.decoders._piece_cosets import RUNGS, first_of_likeliest
-from exactqec.decoders._shots import Shots
-from exactqec.decoders._sweep import SweepCosets
+from exactqec.batches._decoder import Decoder
+from exactqec.batches._shots import Shots
 from exactqec.graphs._graph import hyperedges
 from exactqec.models._error_model import ErrorModel
+from exactqec.pfaffian._model_cosets import MAX_LISTED_OBSERVABLES, PfaffianCosets
+from exactqec.pfaffian._piece_cosets import RUNGS, first_of_likeliest
+from exactqec.sweep._driver import SweepCosets
 
 
 class CosetDecoder(Decoder):
@@ -185,10 +185,10 @@ def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
             return SweepCosets(model)
         except UnsupportedModelError as refusal:
             reasons.append(str(refusal))
-    matched = model._parts.check_matrix if model._parts else model.check_matrix
+    matched = model._as_parts().check_matrix
     if len(hyperedges(matched)):
         advice = "JointMinWeightDecoder accepts it"
-    elif model._is_pauli:
+    elif model._has_exclusive_paulis():
         advice = "TurboDecoder is close to optimal on it"
     else:
         advice = "MinWeightDecoder accepts it"

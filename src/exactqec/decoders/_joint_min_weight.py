@@ -7,12 +7,12 @@ import numpy as np
 
 from exactqec._arrays import Bits, Floats, apply_mod2
 from exactqec._errors import UnsupportedModelError
-from exactqec.decoders._decoder import Decoder
-from exactqec.decoders._integer_program import IntegerProgram
-from exactqec.decoders._shots import Shots
-from exactqec.decoders._sweep import Sweep
-from exactqec.decoders._sweep_factors import Factors
+from exactqec.batches._decoder import Decoder
+from exactqec.batches._shots import Shots
 from exactqec.models._error_model import ErrorModel
+from exactqec.sweep._driver import Sweep
+from exactqec.sweep._factors import Factors
+from exactqec.sweep._integer_program import IntegerProgram
 
 # Past this many seconds a shot, the integer program is the faster below the threshold.
 _SLOWEST_SWEEP = 0.25
@@ -73,7 +73,7 @@ class JointMinWeightDecoder(Decoder):
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
         labels = self._solver.lightest_labels(shots)
         flips = self._factors.errors(labels)
-        if self.model._observables_given:
+        if not self.model._predicts_errors():
             flips = apply_mod2(self.model.observables, flips)
         if not with_weights:
             return flips, None

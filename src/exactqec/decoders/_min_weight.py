@@ -6,10 +6,10 @@ import numpy as np
 
 from exactqec._arrays import Bits, Floats, apply_mod2
 from exactqec._native.matching import Matcher
-from exactqec.decoders._decoder import Decoder
-from exactqec.decoders._edges import MatchingEdges
-from exactqec.decoders._shots import Shots
-from exactqec.graphs._join_plan import plan_joins
+from exactqec.batches._decoder import Decoder
+from exactqec.batches._shots import Shots
+from exactqec.matching._edges import MatchingEdges
+from exactqec.matching._join_plan import plan_joins
 from exactqec.models._error_model import ErrorModel
 
 
@@ -48,7 +48,7 @@ class MinWeightDecoder(Decoder):
         sizes = np.abs(self._weights)
         uniform = len(np.unique(sizes)) == 1 and 0 < sizes[0] < np.inf
         self._plan = plan_joins(
-            self._edges.graph, sizes, plain_defects=bool(model._plain_defects and uniform)
+            self._edges.graph, sizes, plain_defects=bool(model._allows_plain_defects() and uniform)
         )
         observables = self._edges.parts.observables
         self._matcher = Matcher(self._plan, (observables.indptr, observables.indices))
@@ -59,7 +59,7 @@ class MinWeightDecoder(Decoder):
         return (self.model,), {"method": self._method}
 
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
-        flips, joins, totals = self._match(shots, not self.model._observables_given, with_weights)
+        flips, joins, totals = self._match(shots, self.model._predicts_errors(), with_weights)
         return (flips if joins is None else joins), totals
 
     def _correct(self, shots: Shots) -> Bits:

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from exactqec._arrays import Bits, Floats, apply_mod2, mod2, parity_matrix
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec.batches._decoder import Decoder
+from exactqec.batches._shots import Shots
 from exactqec.codes._color import ColorCode
 from exactqec.codes._css_code import CssCode
-from exactqec.decoders._decoder import Decoder
-from exactqec.decoders._edges import log_odds_against
 from exactqec.decoders._min_weight import MinWeightDecoder
-from exactqec.decoders._shots import Shots
-from exactqec.graphs._restricted_lattice import RestrictedLattice, face_of, lift_matrix
+from exactqec.matching._edges import log_odds_against
+from exactqec.matching._restricted_lattice import RestrictedLattice, face_of, lift_matrix
 from exactqec.models._error_model import ErrorModel
 
 # Costs are whole multiples of this, so that their sums are exact in any order and ties are ties.

@@ -8,13 +8,13 @@ import scipy  # Loads scipy.special on first use.
 
 from exactqec._arrays import Bits, Floats, Indices, as_integer
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec.batches._decoder import Decoder
+from exactqec.batches._shots import Shots
 from exactqec.decoders._coset import CosetDecoder
-from exactqec.decoders._decoder import Decoder
-from exactqec.decoders._edges import MatchingEdges
-from exactqec.decoders._shots import Shots
-from exactqec.decoders._turbo_channels import PartsChannel, PauliChannel, extrinsic_evidence
-from exactqec.decoders._turbo_sectors import Sector, find_sectors
+from exactqec.matching._edges import MatchingEdges
 from exactqec.models._error_model import ErrorModel
+from exactqec.pfaffian._turbo_channels import PartsChannel, PauliChannel, extrinsic_evidence
+from exactqec.pfaffian._turbo_sectors import Sector, find_sectors
 
 # A shot has converged once no prior's odds move by this factor.
 _SETTLED_RATIO = 1.4
@@ -49,7 +49,7 @@ class TurboDecoder(Decoder):
     def __init__(self, model: ErrorModel, *, max_iterations: int = 8) -> None:
         super().__init__(model)
         self._max_iterations = as_integer(max_iterations, "max_iterations", minimum=1)
-        if not model._observables_given:
+        if model._predicts_errors():
             raise UnsupportedModelError(
                 "TurboDecoder chooses among cosets, so the model needs observables. Pass them to "
                 "from_check_matrix, or use JointMinWeightDecoder."
@@ -92,7 +92,7 @@ class TurboDecoder(Decoder):
             ) from None
 
     def _channels_for(self, probabilities: Floats) -> list[PauliChannel | PartsChannel]:
-        if self.model._is_pauli:
+        if self.model._has_exclusive_paulis():
             return [PauliChannel(index, probabilities) for index in (0, 1)]
         a, b = self._members
         return [PartsChannel(a, b, probabilities), PartsChannel(b, a, probabilities)]

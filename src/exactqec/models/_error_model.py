@@ -219,6 +219,41 @@ class ErrorModel:
         """
         return _to_stim.to_circuit(self)
 
+    # What the rest of the package may ask. Nothing outside `models` reads a private field.
+
+    def _has_exclusive_paulis(self) -> bool:
+        """Whether mechanisms q, n + q and 2n + q are the exclusive X, Y and Z of qubit q."""
+        return self._is_pauli
+
+    def _has_parts(self) -> bool:
+        """Whether the mechanisms are written as sums of parts."""
+        return self._parts is not None
+
+    def _as_parts(self) -> Parts:
+        """The parts, which are the mechanisms themselves if the model was given none."""
+        if self._parts is not None:
+            return self._parts
+        each = scipy.sparse.identity(self.num_mechanisms, np.uint8, format="csc")
+        return Parts(self.check_matrix, self.observables, each)
+
+    def _given_weights(self) -> Floats | None:
+        """The user's own weights, if the model was built from weights."""
+        return self._weights
+
+    def _predicts_errors(self) -> bool:
+        """Whether a prediction is the correction itself, because no observables were given."""
+        return not self._observables_given
+
+    def _allows_plain_defects(self) -> bool:
+        """Whether, at uniform weights, some minimum join has no defect of degree 3."""
+        return self._plain_defects
+
+    def _with_probabilities(self, probabilities: Floats) -> "ErrorModel":
+        """The same mechanisms, with other chances."""
+        private = {name: value for name, value in vars(self).items() if name.startswith("_")}
+        private["_weights"] = None
+        return self._create(self.check_matrix, self.observables, probabilities.copy(), **private)
+
     def _describe(self, mechanism: int) -> str:
         """One mechanism in Stim's notation, for error messages."""
         targets = [f"D{row}" for row in column_rows(self.check_matrix, mechanism)]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from exactqec._arrays import Floats
-from exactqec.codes._sector import Sector
 from exactqec.pictures._canvas import Spokes
 from exactqec.theory._decoration import boundary_rotations
+from exactqec.theory._sector import Sector
 
 _POINTS_PER_PATH = 60
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from exactqec._arrays import Floats
 from exactqec.codes._color import ColorCode
-from exactqec.codes._sector import Sector
+from exactqec.theory._sector import Sector
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 RED, BLUE, GREEN = "#d55e00", "#0072b2", "#009e73"

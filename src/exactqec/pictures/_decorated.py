@@ -5,13 +5,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from exactqec._arrays import Bits, Floats, apply_mod2
-from exactqec.codes._sector import Sector
 from exactqec.models._error_model import ErrorModel
 from exactqec.pictures._boundary_layout import BoundaryLayout
 from exactqec.pictures._canvas import BLUE, GREEN, GREY, RED, Canvas, Spokes, counted
 from exactqec.theory._bad_defects import resolve_bad_defects
 from exactqec.theory._decorated import choose_gadgets, plain_sites
 from exactqec.theory._decoration import Decoration, decorate
+from exactqec.theory._sector import Sector
 
 # How far along its spoke an external vertex lies.
 _GADGET_RADIUS = 0.5

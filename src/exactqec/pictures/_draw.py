@@ -10,12 +10,12 @@ from exactqec._errors import UnsupportedModelError
 from exactqec.codes._by_name import NOISES, check_name
 from exactqec.codes._color import ColorCode
 from exactqec.codes._css_code import CssCode
-from exactqec.codes._sector import Sector, require_code
 from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._restriction import RestrictionDecoder
 from exactqec.models._error_model import ErrorModel
 from exactqec.theory._inputs import as_bit_vector
+from exactqec.theory._sector import Sector, require_code
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

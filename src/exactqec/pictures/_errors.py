@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from exactqec._arrays import Bits, Floats, apply_mod2
 from exactqec.codes._color import ColorCode
-from exactqec.codes._sector import Sector
 from exactqec.pictures._canvas import BLUE, GREY, RED, Canvas, Spokes, counted
+from exactqec.theory._sector import Sector
 
 # For each noise: its error, the checks that see it, its colour, and those checks' colour.
 _STYLES = {"bit-flip": ("X", "Z", RED, "#fbe6d4"), "phase-flip": ("Z", "X", BLUE, "#d9eaf6")}

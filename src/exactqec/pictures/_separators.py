@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from exactqec._arrays import Bits, Floats, Indices
-from exactqec.codes._sector import Sector
 from exactqec.graphs._dissection import Dissection, dissect
 from exactqec.pictures._canvas import Canvas, Spokes, counted
+from exactqec.theory._sector import Sector
 
 # The deep levels are many and small, so they share one pale colour.
 _COLORED_LEVELS = 5

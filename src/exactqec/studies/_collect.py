@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
 from exactqec._arrays import as_integer
-from exactqec.decoders._chunks import thread_count
+from exactqec.batches._chunks import thread_count
 from exactqec.studies._append import StatsFile
 from exactqec.studies._cluster import Cluster
 from exactqec.studies._dispatch import dispatch, try_decoders

@@ -12,7 +12,7 @@ from exactqec._gf2 import numbers_of
 from exactqec.codes._by_name import build_code, build_model
 from exactqec.codes._color import ColorCode
 from exactqec.codes._css_code import CssCode
-from exactqec.decoders._by_name import CODE_DECODERS, build_decoder, decoder_class
+from exactqec.decoders._by_name import CODE_DECODERS, build_decoder
 from exactqec.models._sampling import Sampler
 from exactqec.studies import _format
 from exactqec.studies._task import Task
@@ -68,4 +68,4 @@ def _sector_decoders(task: Task, code: CssCode) -> list[Any]:
         "phase-flip": ([swapped], task.p),
         "depolarizing": ([code, swapped], 2 * task.p / 3),
     }[task.noise]
-    return [decoder_class(task.decoder)(sector, p) for sector in sectors]
+    return [CODE_DECODERS[task.decoder](sector, p) for sector in sectors]

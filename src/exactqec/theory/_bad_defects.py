@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from exactqec._arrays import Bits
 from exactqec.codes._css_code import CssCode
-from exactqec.codes._sector import Sector
 from exactqec.theory._inputs import as_bit_vector
+from exactqec.theory._sector import Sector
 
 
 def resolve_bad_defects(code: CssCode, join: ArrayLike, *, noise: str = "bit-flip") -> Bits:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from exactqec._arrays import Bits, Floats, Indices, apply_mod2, as_integer
 from exactqec._errors import UnsupportedModelError
-from exactqec.decoders._edges import log_odds_against
-from exactqec.graphs._gadgets import Gadget, plain_defect_sites, vertex_gadget
 from exactqec.graphs._graph import Graph, hyperedges
+from exactqec.matching._edges import log_odds_against
+from exactqec.matching._gadgets import Gadget, plain_defect_sites, vertex_gadget
 from exactqec.models._error_model import ErrorModel
 from exactqec.theory._decoration import decorate
 from exactqec.theory._inputs import as_bit_vector
@@ -131,7 +131,9 @@ def decorated_graph(
     graph = _decoding_graph(model)
     defects = as_bit_vector(syndrome, model.num_detectors, "syndrome")
     chances = model.probabilities
-    weights = log_odds_against(chances, 1 - chances) if model._weights is None else model._weights
+    weights = model._given_weights()
+    if weights is None:
+        weights = log_odds_against(chances, 1 - chances)
     is_loop = graph.ends[:, 0] == graph.ends[:, 1]
     forced = (np.isneginf(weights) | is_loop & (weights < 0)).view(np.uint8)
     defects ^= apply_mod2(model.check_matrix, forced[np.newaxis])[0]
@@ -161,7 +163,7 @@ def decorated_graph(
 def plain_sites(model: ErrorModel, graph: Graph) -> list[bool] | None:
     """Where a defect may be one plain vertex, or None if the theorems do not cover the model."""
     chances = np.unique(model.probabilities)
-    is_covered = model._plain_defects and len(chances) == 1 and 0 < chances[0] < 0.5
+    is_covered = model._allows_plain_defects() and len(chances) == 1 and 0 < chances[0] < 0.5
     return plain_defect_sites(graph) if is_covered else None
 
 
@@ -182,7 +184,7 @@ def _decoding_graph(model: ErrorModel) -> Graph:
         raise ValueError(
             f"model must be an ErrorModel, such as code.bit_flip_model(0.1), not {model!r}."
         )
-    if model._is_pauli:
+    if model._has_exclusive_paulis():
         raise UnsupportedModelError(
             "A Pauli model has a decorated graph for each sector. Pass the code's bit_flip_model "
             "or phase_flip_model."

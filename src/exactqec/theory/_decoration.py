@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from exactqec.graphs._gadgets import Gadget
+from exactqec.matching._gadgets import Gadget
 from exactqec.theory._pfaffian import trace_faces
 
 

@@ -23,14 +23,14 @@ from exactqec._arrays import Bits, mod2
 from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
 from exactqec._gf2 import Span, column_masks, to_bits
 from exactqec.codes._css_code import CssCode
-from exactqec.codes._sector import Sector
 from exactqec.graphs._dissection import dissect
-from exactqec.graphs._gadgets import planar_gadget
 from exactqec.graphs._graph import Graph
+from exactqec.matching._gadgets import planar_gadget
 from exactqec.theory._decoration import boundary_rotations, decorate
 from exactqec.theory._duality import character, reference_error, span_words
 from exactqec.theory._inputs import as_fractions
 from exactqec.theory._pfaffian import Dart, pfaffian_orientation, sparse_pfaffian
+from exactqec.theory._sector import Sector
 
 MAX_QUBITS = 5_000
 MAX_LOGICAL_QUBITS = 8

@@ -13,8 +13,8 @@ from exactqec._arrays import Bits, Sparse, as_binary_matrix, mod2
 from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import Span, column_masks, to_bits, to_mask
 from exactqec.codes._css_code import CssCode
-from exactqec.codes._sector import require_code
 from exactqec.theory._inputs import as_bit_vector, as_fractions
+from exactqec.theory._sector import require_code
 
 MAX_DIMENSION = 26
 _BLOCK_DIMENSION = 12

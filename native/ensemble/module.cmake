@@ -1,0 +1,1 @@
+# The correlated and the ensemble decoder.

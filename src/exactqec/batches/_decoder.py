@@ -1,0 +1,189 @@
+"""The batch interface that every decoder shares."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from exactqec._arrays import Bits, Floats, as_numbers
+from exactqec._errors import UnsupportedModelError
+from exactqec.batches._abandon import abandonable
+from exactqec.batches._chunks import run_in_chunks, thread_count
+from exactqec.batches._shots import Batch, Shots
+from exactqec.models._error_model import ErrorModel
+
+MAX_RESULT_BYTES = 2**34
+
+
+class Decoder(ABC):
+    """What all decoders have in common.
+
+    A decoder pickles, may be called from several threads, and gives each shot the same answer
+    whatever the thread count or the shot's place in its batch.
+
+    Attributes:
+        model: The `ErrorModel` that it decodes.
+    """
+
+    # A rough guess that sizes the first chunk of a batch.
+    _seconds_per_shot = 1e-4
+    _takes_probabilities = False
+
+    def __init__(self, model: ErrorModel) -> None:
+        if not isinstance(model, ErrorModel):
+            raise ValueError(
+                f"{type(self).__name__} needs an ErrorModel, not {type(model).__name__}. Make one "
+                "with ErrorModel.from_dem, from_circuit, from_check_matrix or a code's methods."
+            )
+        self.model = model
+
+    @abstractmethod
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        """The constructor's arguments. A pickle holds only these, so that it outlives releases."""
+
+    @abstractmethod
+    def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
+        """The predictions for one chunk and, if asked for, their weights."""
+
+    @abstractmethod
+    def _correct(self, shots: Shots) -> Bits:
+        """For one chunk, errors that have its syndromes and give `_predict`'s flips."""
+
+    def decode(self, syndrome: ArrayLike, *, probabilities: ArrayLike | None = None) -> Bits:
+        """The predicted observable flips of one syndrome, as uint8."""
+        row = as_numbers(syndrome, "syndrome")
+        if row.shape != (self.model.num_detectors,):
+            raise ValueError(
+                f"The model has {self.model.num_detectors} detectors, so a syndrome must have "
+                f"shape ({self.model.num_detectors},), not {row.shape}. For many, use decode_batch."
+            )
+        if probabilities is not None:
+            probabilities = as_numbers(probabilities, "probabilities")[np.newaxis]
+        return self.decode_batch(row[np.newaxis], probabilities=probabilities)[0]
+
+    @overload
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        return_weights: Literal[False] = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Bits: ...
+
+    @overload
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        return_weights: Literal[True],
+        probabilities: ArrayLike | None = None,
+    ) -> tuple[Bits, Floats]: ...
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        return_weights: bool = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Bits | tuple[Bits, Floats]:
+        """The predicted observable flips of many syndromes: uint8, shots by observables.
+
+        Args:
+            shots: Zeros and ones, shots by detectors.
+            threads: How many threads to use. By default, one for each core.
+            bit_packed_shots: Whether `shots` holds eight detectors to a byte, little-endian.
+            bit_packed_predictions: Whether to pack the predictions in the same way.
+            return_weights: Whether to return each answer's weight too. Each decoder defines it.
+            probabilities: Shots by mechanisms, to use in place of the model's probabilities.
+        """
+
+        def work(chunk: Shots) -> Sequence[NDArray[Any]]:
+            flips, weights = self._predict(chunk, return_weights)
+            if bit_packed_predictions and flips.shape[1] != 1:
+                flips = np.packbits(flips, axis=1, bitorder="little")
+            return (flips, weights) if return_weights and weights is not None else (flips,)
+
+        results = self._map(work, shots, threads, bit_packed_shots, probabilities)
+        return (results[0], results[1]) if return_weights else results[0]
+
+    def decode_batch_to_errors(
+        self,
+        shots: ArrayLike,
+        threads: int | None = None,
+        *,
+        bit_packed_shots: bool = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Bits:
+        """For each shot an error with its syndrome and the predicted flips: shots by mechanisms."""
+        return self._map(
+            lambda chunk: (self._correct(chunk),),
+            shots,
+            threads,
+            bit_packed_shots,
+            probabilities,
+            values_per_shot=self.model.num_mechanisms,
+        )[0]
+
+    def _map(
+        self,
+        work: Callable[[Shots], Sequence[NDArray[Any]]],
+        shots: ArrayLike,
+        threads: int | None,
+        packed: bool,
+        probabilities: ArrayLike | None,
+        *,
+        values_per_shot: int = 1,
+    ) -> list[NDArray[Any]]:
+        """Joins the arrays that `work` returns for each chunk. It must accept an empty chunk."""
+        if probabilities is not None and not self._takes_probabilities:
+            raise ValueError(f"{type(self).__name__} does not take per-shot probabilities.")
+        batch = Batch(self.model, shots, packed, probabilities)
+        workers = thread_count(threads)
+        if len(batch) <= 1:
+            return list(work(batch.chunk(0, len(batch), workers)))
+        if probabilities is not None:
+            values_per_shot += self.model.num_mechanisms
+        results: list[NDArray[Any]] = []
+        lock = threading.Lock()
+
+        def run(start: int, stop: int) -> None:
+            pieces = interruptible(batch.chunk(start, stop))
+            with lock:
+                if not results:
+                    results.extend([_allocate(len(batch), piece) for piece in pieces])
+            for result, piece in zip(results, pieces, strict=True):
+                result[start:stop] = piece
+
+        most = max(1, 2**22 // (8 * values_per_shot + self.model.num_detectors + 1))
+        with abandonable(work) as interruptible:
+            run_in_chunks(run, len(batch), workers, self._seconds_per_shot, most)
+        return results
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), *self._arguments())
+
+
+def _allocate(count: int, piece: NDArray[Any]) -> NDArray[Any]:
+    size = count * (piece.nbytes // len(piece))
+    if size > MAX_RESULT_BYTES:
+        raise UnsupportedModelError(
+            f"The result would take {size / 2**30:.0f} GiB, past the limit of "
+            f"{MAX_RESULT_BYTES // 2**30} GiB. Pass fewer shots at a time."
+        )
+    return np.empty((count, *piece.shape[1:]), piece.dtype)
+
+
+def _rebuild(kind: type, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    return kind(*arguments, **options)

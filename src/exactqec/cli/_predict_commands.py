@@ -1,0 +1,186 @@
+"""`predict` and `count_mistakes`, with the flags, defaults and output of PyMatching's commands."""
+
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from exactqec._arrays import Bits
+from exactqec._output import atomic_output, refuse_overwriting
+from exactqec.cli import _options
+from exactqec.cli._decoder_run import DECODER_CHOICES, Decoding
+from exactqec.cli._messages import note
+from exactqec.cli._options import ShotFormat, load_model
+from exactqec.cli._shot_files import ShotReader, format_flips, is_standard_stream, open_shots
+
+_DecoderName = Annotated[
+    str,
+    typer.Option(
+        "--decoder",
+        help=f"One of {', '.join(DECODER_CHOICES)}. auto is coset where it applies, "
+        "and min-weight elsewhere.",
+    ),
+]
+_Correlations = Annotated[
+    bool,
+    typer.Option(
+        "--enable_correlations", help="Make auto fall back on turbo, and not on min-weight."
+    ),
+]
+_RungCounts = Annotated[
+    bool,
+    typer.Option(
+        "--rung_counts", help="Say how many shots took each rung of the coset decoder's ladder."
+    ),
+]
+
+
+def predict_command(
+    *,
+    dem: _options.Dem = None,
+    circuit: _options.Circuit = None,
+    approximate: _options.ApproximateDisjointErrors = False,
+    shots_in: _options.In = None,
+    in_format: _options.InFormat = "b8",
+    appended: _options.AppendedObservables = False,
+    out: _options.Out = None,
+    out_format: Annotated[
+        ShotFormat, typer.Option("--out_format", help="The format of --out.")
+    ] = "01",
+    probabilities_out: Annotated[
+        Path | None,
+        typer.Option(
+            "--log_probabilities_out",
+            readable=False,
+            help="Also write a line for each shot, with ln P(syndrome, flips) of every coset.",
+        ),
+    ] = None,
+    decoder: _DecoderName = "auto",
+    correlations: _Correlations = False,
+    threads: _options.Threads = None,
+    rung_counts: _RungCounts = False,
+) -> None:
+    """Predict the observable flips of each shot."""
+    refuse_overwriting(
+        {"--out": out, "--log_probabilities_out": probabilities_out},
+        {"--dem": dem, "--circuit": circuit, "--in": shots_in},
+    )
+    if probabilities_out and is_standard_stream(probabilities_out) and is_standard_stream(out):
+        raise ValueError("Only one of --out and --log_probabilities_out can be standard output.")
+    model = load_model(dem, circuit, approximate)
+    observables = model.num_observables
+    with ExitStack() as stack:
+        reader = stack.enter_context(
+            open_shots(shots_in, in_format, model.num_detectors, appended * observables)
+        )
+        stream = stack.enter_context(atomic_output(out))
+        table = stack.enter_context(atomic_output(probabilities_out)) if probabilities_out else None
+        flags = {"--log_probabilities_out": table is not None, "--rung_counts": rung_counts}
+        decoding = Decoding(model, decoder, threads, correlations=correlations, coset_flags=flags)
+        if not observables:
+            note("the model has no observables, so every prediction is empty")
+        chunks = decoding.chunks(
+            reader,
+            output_bits_per_shot=64 << observables if table else observables,
+            hide_progress=stream.isatty(),
+        )
+        for _, shots in stack.enter_context(closing(chunks)):
+            stream.write(format_flips(decoding.predict(shots), out_format))
+            if table:
+                for row in decoding.log_coset_probabilities(shots):
+                    table.write(",".join(map(repr, row.tolist())).encode() + b"\n")
+        # Neither file is put in place until both are known to fit on the disk.
+        stream.flush()
+    if rung_counts:
+        decoding.note_rung_counts()
+
+
+def count_mistakes_command(
+    *,
+    dem: _options.Dem = None,
+    circuit: _options.Circuit = None,
+    approximate: _options.ApproximateDisjointErrors = False,
+    shots_in: _options.In = None,
+    in_format: _options.InFormat = "01",
+    appended: _options.AppendedObservables = False,
+    obs_in: Annotated[
+        Path | None, typer.Option("--obs_in", help="The true observable flips.")
+    ] = None,
+    obs_in_format: Annotated[
+        ShotFormat, typer.Option("--obs_in_format", help="The format of --obs_in.")
+    ] = "01",
+    out: _options.Out = None,
+    timed: Annotated[
+        bool, typer.Option("--time", help="Say how long reading and decoding the shots took.")
+    ] = False,
+    decoder: _DecoderName = "auto",
+    correlations: _Correlations = False,
+    threads: _options.Threads = None,
+    rung_counts: _RungCounts = False,
+) -> None:
+    """Count the shots whose observable flips are predicted wrongly."""
+    if obs_in is None and not appended:
+        raise ValueError(
+            "Counting mistakes needs the true observable flips. Pass --obs_in or "
+            "--in_includes_appended_observables."
+        )
+    if obs_in and is_standard_stream(obs_in) and is_standard_stream(shots_in):
+        raise ValueError("Only one of --in and --obs_in can be standard input.")
+    refuse_overwriting(
+        {"--out": out}, {"--dem": dem, "--circuit": circuit, "--in": shots_in, "--obs_in": obs_in}
+    )
+    model = load_model(dem, circuit, approximate)
+    observables = model.num_observables
+    if not observables:
+        raise ValueError(
+            f"{dem or circuit} has no observables, so no prediction could be a mistake. Add "
+            "OBSERVABLE_INCLUDE to the circuit, or L0 to the errors that flip the observable."
+        )
+    mistakes = total = 0
+    with ExitStack() as stack:
+        reader = stack.enter_context(
+            open_shots(shots_in, in_format, model.num_detectors, appended * observables)
+        )
+        truth = obs_in and stack.enter_context(open_shots(obs_in, obs_in_format, 0, observables))
+        stream = stack.enter_context(atomic_output(out))
+        flags = {"--rung_counts": rung_counts}
+        decoding = Decoding(model, decoder, threads, correlations=correlations, coset_flags=flags)
+        began = time.perf_counter()
+        with closing(decoding.chunks(reader, output_bits_per_shot=observables)) as chunks:
+            for count, shots in chunks:
+                flips = truth.read(count) if truth else shots[:, model.num_detectors :]
+                if truth and len(flips) != len(shots):
+                    shots, flips = _drop_blank_lines(reader, shots, truth, flips)
+                mistakes += int((decoding.predict(shots) != flips).any(axis=1).sum())
+                total += len(shots)
+        microseconds = 1e6 * (time.perf_counter() - began)
+        stream.write(f"{mistakes} / {total}\n".encode())
+    if timed:
+        print(f"Total decoding time: {microseconds:.0f}us", file=sys.stderr)
+        each = microseconds / total if total else float("inf")
+        print(f"Decoding time per shot: {each:g}us", file=sys.stderr)
+    if rung_counts:
+        decoding.note_rung_counts()
+
+
+def _drop_blank_lines(
+    reader: ShotReader, shots: Bits, truth: ShotReader, flips: Bits
+) -> tuple[Bits, Bits]:
+    """Evens out two inputs that end apart, if the longer has only blank lines of hits left."""
+    count = min(len(shots), len(flips))
+    longer, surplus, shorter = (
+        (reader, shots[count:], truth) if len(shots) > count else (truth, flips[count:], reader)
+    )
+    if longer.format != "hits" or surplus.any() or any(rest.any() for rest in longer):
+        raise ValueError(
+            f"{shorter.name} ends after {shorter.shots_read} shots, but {longer.name} has more. "
+            "Check that both are complete and belong together, and check their formats."
+        )
+    note(
+        f"ignoring {longer.shots_read - shorter.shots_read} blank lines at the end of "
+        f"{longer.name}, because {shorter.name} has only {shorter.shots_read} shots"
+    )
+    return shots[:count], flips[:count]

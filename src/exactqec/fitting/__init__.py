@@ -1,0 +1,1 @@
+"""A model's probabilities from detection events."""

@@ -1,0 +1,1 @@
+"""Minimum-weight matching: its edges, its gadgets and its plan."""

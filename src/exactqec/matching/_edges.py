@@ -1,0 +1,102 @@
+"""A model's parts as the edges of a matching graph, and the way back from edges to mechanisms."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from exactqec._arrays import Bits, Floats, apply_mod2
+from exactqec._errors import UnsupportedModelError
+from exactqec._gf2 import Span, column_masks, to_bits, to_mask
+from exactqec.graphs._graph import Graph, hyperedges
+from exactqec.models._error_model import ErrorModel
+from exactqec.models._parts import odd_probabilities
+
+
+class MatchingEdges:
+    """One edge for each part, or for each mechanism of a model that has no parts."""
+
+    def __init__(self, model: ErrorModel) -> None:
+        self._model = model
+        self.parts = model._as_parts()
+        too_large = hyperedges(self.parts.check_matrix)
+        if len(too_large):
+            mechanism = int(self.parts.membership[too_large].tocoo().col.min())
+            raise UnsupportedModelError(
+                f"Cannot match on this model: {model._describe(mechanism)} is a hyperedge that "
+                "is not decomposed into parts of at most two detectors. Build the model with "
+                "decompose_errors=True, or use JointMinWeightDecoder."
+            )
+        self.graph = Graph.from_check_matrix(self.parts.check_matrix)
+
+    def weights(self, probabilities: Floats | None = None) -> Floats:
+        """ln((1 - p) / p) for each edge, from the model or from each row of `probabilities`."""
+        if probabilities is None:
+            if (given := self._model._given_weights()) is not None:
+                return given
+            probabilities = self._model.probabilities
+        if self._model._has_exclusive_paulis():
+            x, y, z = np.split(probabilities, 3, axis=-1)
+            odd = np.minimum(np.concatenate([x + y, z + y], axis=-1), 1)
+            even = 1 - odd
+        elif not self._model._has_parts():
+            odd, even = probabilities, 1 - probabilities
+        else:
+            odd, even = odd_probabilities(self.parts.membership, probabilities)
+        return log_odds_against(odd, even)
+
+    def to_mechanisms(self, joins: Bits, first_shot: int) -> Bits:
+        """Errors that flip the same detectors and observables as the rows of `joins`."""
+        if not self._model._has_parts():
+            return joins
+        if self._model._has_exclusive_paulis():
+            x, z = np.split(joins, 2, axis=1)
+            return np.hstack([x & ~z, x & z, z & ~x])
+        errors = np.zeros((len(joins), self._model.num_mechanisms), np.uint8)
+        found = self._lone_mechanisms >= 0
+        errors[:, self._lone_mechanisms[found]] = joins[:, found]
+        for row in np.flatnonzero(joins[:, ~found].any(axis=1)):
+            errors[row] ^= self._combine(joins[row] & ~found, first_shot + int(row))
+        return errors
+
+    @cached_property
+    def _lone_mechanisms(self) -> np.ndarray:
+        """For each edge the likeliest mechanism that is just that edge, or -1."""
+        membership = self.parts.membership
+        lone = np.flatnonzero(np.diff(membership.indptr) == 1)
+        lone = lone[np.argsort(-self._model.probabilities[lone], kind="stable")]
+        edges, first = np.unique(membership.indices[membership.indptr[lone]], return_index=True)
+        mechanisms = np.full(membership.shape[0], -1)
+        mechanisms[edges] = lone[first]
+        return mechanisms
+
+    @cached_property
+    def _symptom_span(self) -> tuple[Span, list[int]]:
+        """The span of the mechanisms' symptoms, and the mechanism behind each basis vector."""
+        model, span = self._model, Span()
+        masks = column_masks(scipy.sparse.vstack([model.check_matrix, model.observables], "csc"))
+        likeliest_first = np.argsort(-model.probabilities, kind="stable").tolist()
+        return span, [mechanism for mechanism in likeliest_first if span.add(masks[mechanism])]
+
+    def _combine(self, join: Bits, shot: int) -> Bits:
+        symptoms = scipy.sparse.vstack([self.parts.check_matrix, self.parts.observables])
+        span, mechanisms = self._symptom_span
+        remainder, combination = span.reduce(to_mask(apply_mod2(symptoms, join[np.newaxis])[0]))
+        if remainder:
+            raise ValueError(
+                f"The matching of shot {shot} uses a `^` part that no sum of the model's errors "
+                "gives, so it cannot be written as mechanisms. decode_batch gives its prediction."
+            )
+        error = np.zeros(self._model.num_mechanisms, np.uint8)
+        error[mechanisms] = to_bits([combination], len(mechanisms))[0]
+        return error
+
+
+def log_odds_against(odd: Floats, even: Floats) -> Floats:
+    """ln(even / odd), to full relative accuracy also where the two are close."""
+    with np.errstate(divide="ignore", over="ignore"):
+        excess = np.abs(even - odd) / np.minimum(odd, even)
+        size = np.log1p(excess)
+        if np.isinf(excess).any():
+            size = np.where(np.isinf(excess), -np.log(np.minimum(odd, even)), size)
+    return np.copysign(size, even - odd)

@@ -1,0 +1,1 @@
+"""Exact coset sums on planar and toric graphs, and the turbo decoder's messages between two."""

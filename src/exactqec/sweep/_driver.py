@@ -1,0 +1,103 @@
+"""Exact decoding of any narrow model, by a sweep over its mechanisms.
+
+The sweep keeps a table indexed by the detectors that are still open and by the observables. Sums of
+products give the coset probabilities, and least sums of costs give the most likely error.
+"""
+
+import numpy as np
+
+from exactqec._arrays import Bits, Floats
+from exactqec._errors import UnsupportedModelError
+from exactqec._gf2 import numbers_of
+from exactqec._native import choose_instruction_set
+from exactqec._native.sweep import Sweep as Kernel
+from exactqec._native.sweep import instruction_sets
+from exactqec.batches._abandon import stop_if_abandoned
+from exactqec.batches._shots import Shots
+from exactqec.models._error_model import ErrorModel
+from exactqec.sweep._factors import Factors
+from exactqec.sweep._plan import plan_sweep
+
+# Sums of larger weights could overflow, which would pass for an impossible syndrome.
+_MAX_WEIGHT = 1e290
+
+
+class Sweep:
+    """A planned min-plus sweep, which tells the cosets apart only if `with_observables`.
+
+    Attributes:
+        width: The largest table has 2^width entries.
+        seconds_per_shot: A rough guess.
+
+    Raises:
+        UnsupportedModelError: With a clause that says how large the sweep would be.
+    """
+
+    def __init__(self, model: ErrorModel, *, with_observables: bool) -> None:
+        weights = model._given_weights()
+        if weights is not None and np.any(np.isfinite(weights) & (np.abs(weights) > _MAX_WEIGHT)):
+            raise UnsupportedModelError(f"a sweep takes no finite weight above {_MAX_WEIGHT:g}")
+        self._factors = factors = Factors(model)
+        observables = factors.observables if with_observables else factors.observables[:0]
+        plan = plan_sweep(factors.check_matrix, observables, factors.columns_per_factor)
+        self._order = plan.order
+        self._kernel = Kernel(choose_instruction_set(instruction_sets()), **plan.arguments)
+        self._costs = self._costs_for(None)
+        self.width = plan.width
+        self.seconds_per_shot = 1e-7 + 1e-8 * factors.count + 7e-10 * plan.entries
+
+    def lightest_labels(self, shots: Shots, flips: Bits | None = None) -> Bits:
+        """Shots by factors: the likeliest error with each syndrome and, if given, those flips."""
+        cosets = np.zeros(len(shots), np.uint32)
+        if flips is not None:
+            cosets[:] = numbers_of(flips)
+        costs = self._costs if shots.probabilities is None else self._costs_for(shots.probabilities)
+        totals = np.empty(len(shots))
+        in_order = np.empty((len(shots), len(self._order)), np.uint8)
+        self._kernel.lightest_errors(shots.bits, costs, cosets, totals, in_order, stop_if_abandoned)
+        if np.isinf(totals).any():
+            raise shots.impossible(int(np.isinf(totals).argmax()))
+        labels = np.empty_like(in_order)
+        labels[:, self._order] = in_order
+        return labels
+
+    def _costs_for(self, probabilities: Floats | None) -> Floats:
+        return self._factors.costs(probabilities).take(self._order, axis=1)
+
+
+class SweepCosets(Sweep):
+    """The coset probabilities of a narrow model, each to a relative error near rounding."""
+
+    def __init__(self, model: ErrorModel) -> None:
+        super().__init__(model, with_observables=True)
+        self._num_cosets = 2**model.num_observables
+        self._chances = self._factors.chances(None).take(self._order, axis=1)
+        self._exponents = None
+        if model._given_weights() is not None:
+            logarithms = self._factors.log_chances(None).take(self._order, axis=1)
+            too_small = np.isfinite(logarithms) & (logarithms < -700)
+            if too_small.any():
+                # The chance is then a mantissa and a power of two.
+                powers, fractions = np.divmod(logarithms[too_small] / np.log(2), 1)
+                self._exponents = np.zeros(logarithms.shape[1:])
+                self._exponents[too_small[0]] = powers
+                logarithms[too_small] = fractions * np.log(2)
+            self._chances = np.exp(logarithms)
+
+    def log_cosets(self, shots: Shots) -> Floats:
+        """ln P(syndrome, flips): shots by cosets, with -inf for an impossible coset."""
+        chances, exponents = self._chances, self._exponents
+        if shots.probabilities is not None:
+            chances = self._factors.chances(shots.probabilities).take(self._order, axis=1)
+            exponents = None
+        logarithms = np.empty((len(shots), self._num_cosets))
+        self._kernel.log_cosets(shots.bits, chances, exponents, logarithms, stop_if_abandoned)
+        if np.isinf(logarithms).any():
+            impossible = np.isinf(logarithms).all(axis=1)
+            if impossible.any():
+                raise shots.impossible(int(impossible.argmax()))
+        return logarithms
+
+    def errors_in_cosets(self, shots: Shots, flips: Bits) -> Bits:
+        """The most likely error with each shot's syndrome and its row of `flips`."""
+        return self._factors.errors(self.lightest_labels(shots, flips))

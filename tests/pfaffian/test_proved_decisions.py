@@ -1,0 +1,72 @@
+"""The short cut that decides without a Pfaffian, against the Pfaffian and against enumeration."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from exactqec._native.pfaffian import Goal
+
+import exactqec as xq
+from exactqec.batches._shots import Shots
+from exactqec.pfaffian._cycle_bound import cycle_bounds, log_cycle_total
+from oracles import syndromes_of
+
+HOLES = xq.planar_code_with_holes(9, smooth_holes=[(2, 2, 2, 2)], rough_holes=[(6, 5)])
+
+
+def only_piece(model):
+    (solver,) = xq.CosetDecoder(model)._solver._solvers
+    return solver
+
+
+@pytest.mark.parametrize(
+    "code", [xq.rotated_code(5), xq.planar_code(4), xq.toric_code(3)], ids=repr
+)
+@pytest.mark.parametrize("top", [1e-3, 0.25])
+def test_the_walks_bound_the_simple_cycles(code, top):
+    piece = only_piece(code.bit_flip_model(0.1)).piece
+    odds = np.random.default_rng(0).uniform(top / 3, top, code.num_qubits)
+    # A vertex in the middle of each edge keeps parallel edges apart.
+    halved = nx.Graph((end, -1 - e) for e, ends in enumerate(piece.graph.ends) for end in ends)
+    total = 0
+    for cycle in nx.simple_cycles(halved):
+        edges = [-1 - vertex for vertex in cycle if vertex < 0]
+        if np.bitwise_xor.reduce(np.array(piece.labels)[edges]):
+            total += odds[edges].prod()
+    bound = np.exp(log_cycle_total(piece.graph, piece.labels, len(piece.basis), odds))
+    assert total <= bound < total * (2.5 if top < 0.1 else 30)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [*map(xq.rotated_code, (4, 9, 16)), xq.planar_code(11), xq.toric_code(9), HOLES],
+    ids=repr,
+)
+@pytest.mark.parametrize(("low", "high"), [(1e-4, 1e-4), (0.004, 0.01), (1e-4, 0.01), (0.03, 0.03)])
+def test_a_proved_coset_outweighs_every_other_on_hard_shots(code, low, high):
+    rng = np.random.default_rng(code.num_qubits)
+    model = code.bit_flip_model(low * (high / low) ** rng.random(code.num_qubits))
+    # Errors along a logical operator come closest to fooling a proof.
+    errors = (rng.random((2000, code.num_qubits)) < rng.uniform(0, 0.6, (2000, 1))) * code.lx[
+        0
+    ].toarray()
+    errors ^= rng.random(errors.shape) < 0.2 * rng.random((2000, 1)) ** 4
+    shots, solver = Shots(syndromes_of(code.hz, errors), False, code.hz.shape[0]), only_piece(model)
+    decided, full = solver.answer(Goal.DECISION, shots), solver.answer(Goal.POSTERIORS, shots)
+    np.testing.assert_array_equal(decided.cosets, full.cosets)
+    proved = decided.rungs == 0
+    assert proved.any() and not proved.all() and full.rungs.min() > 0
+    runner_up, best = np.sort(full.logs[proved], axis=1)[:, -2:].T
+    assert np.all(runner_up - best < np.log(0.9))
+
+
+def test_scattered_errors_are_proved_however_many_they_are():
+    code = xq.rotated_code(21)
+    model = code.bit_flip_model(0.005)
+    error = np.zeros((21, 21), np.uint8)
+    error[2:-2:4, 2:-2:4] = 1
+    decoder = xq.CosetDecoder(model)
+    assert decoder.decode(code.hz @ error.ravel() % 2).tolist() == [0]
+    assert decoder.rung_counts["bound"] == 1
+    piece, weight = only_piece(model).piece, np.log(199)
+    whole_weight = dict(cycle_bounds(piece.graph, piece.labels, 1, np.full(441, weight)))[1]
+    assert 2 * weight * error.sum() > whole_weight
