@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from exactqec._arrays import Bits, Sparse, as_integer, mod2, parity_matrix
+from exactqec._arrays import Bits, Floats, Sparse, as_integer, mod2, parity_matrix
 from exactqec._gf2 import numbers_of
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._surface import SIDES, Point, lattice_size
@@ -23,10 +23,16 @@ _SQUARE_OR_OCTAGON = (*SIDES, *((x, y) for x in (-2, -1, 1, 2) for y in (3 - abs
 class ColorCode(CssCode):
     """A `CssCode` with `check_colors`: 0, 1 or 2 for each row of `hx` and of `hz`.
 
-    On the 4.8.8 lattice the squares have colour 0.
+    On the 4.8.8 lattice the squares have colour 0. The detectors of its models have the
+    coordinates (x, y, 0, c), where c is the colour of an X check, or 3 more for a Z check. That is
+    Chromobius's convention.
     """
 
     check_colors: Bits
+
+    def _detector_coordinates(self, bases: str) -> Floats:
+        faces = np.c_[self.x_check_coordinates, np.zeros(len(self.check_colors)), self.check_colors]
+        return np.vstack([faces + np.array([0, 0, 0, 3 * (basis == "Z")]) for basis in bases])
 
 
 @dataclass(frozen=True)

@@ -48,11 +48,11 @@ class CssCode:
 
     def bit_flip_model(self, p: ArrayLike) -> ErrorModel:
         """X errors, with one probability or one per qubit: detectors `hz`, observables `lz`."""
-        return self._sector_model(self.hz, self.lz, p)
+        return self._sector_model(self.hz, self.lz, p, "Z")
 
     def phase_flip_model(self, p: ArrayLike) -> ErrorModel:
         """Z errors, with one probability or one per qubit: detectors `hx`, observables `lx`."""
-        return self._sector_model(self.hx, self.lx, p)
+        return self._sector_model(self.hx, self.lx, p, "X")
 
     def depolarizing_model(self, p: ArrayLike) -> ErrorModel:
         """The `pauli_model` in which X, Y and Z each have probability p / 3."""
@@ -75,13 +75,25 @@ class CssCode:
             observables=mod2(scipy.sparse.block_diag([self.lz, self.lx])),
             membership=mod2(scipy.sparse.bmat([[each, each, None], [None, each, each]])),
         )
-        return ErrorModel._from_parts(parts, chances.ravel(), _is_pauli=True)
+        return ErrorModel._from_parts(
+            parts, chances.ravel(), _is_pauli=True, _coordinates=self._detector_coordinates("ZX")
+        )
 
-    def _sector_model(self, checks: Sparse, logicals: Sparse, p: ArrayLike) -> ErrorModel:
+    def _sector_model(
+        self, checks: Sparse, logicals: Sparse, p: ArrayLike, basis: str
+    ) -> ErrorModel:
         chances = as_probabilities(p, self.num_qubits, "p")
         return ErrorModel._create(
-            mod2(checks), mod2(logicals), chances, _plain_defects=self._plain_defects
+            mod2(checks),
+            mod2(logicals),
+            chances,
+            _plain_defects=self._plain_defects,
+            _coordinates=self._detector_coordinates(basis),
         )
+
+    def _detector_coordinates(self, bases: str) -> Floats | None:
+        """What a model keeps for the checks of each of `bases` in turn, if anything."""
+        return None
 
     def __repr__(self) -> str:
         return f"<{self.name}: {self.num_qubits} qubits, {self.lx.shape[0]} logical>"

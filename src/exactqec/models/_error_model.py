@@ -10,22 +10,18 @@ from numpy.typing import ArrayLike
 
 from exactqec._arrays import (
     Bits,
-    Floats,
-    Sparse,
     as_binary_matrix,
     as_integer,
     as_probabilities,
     as_values,
-    column_rows,
-    mod2,
 )
 from exactqec.models import _from_stim, _sampling, _to_stim
-from exactqec.models._parts import Parts
+from exactqec.models._mechanisms import Mechanisms
 
 _PICKLE_VERSION = 1
 
 
-class ErrorModel:
+class ErrorModel(Mechanisms):
     """Error mechanisms, each with a probability and the detectors and observables that it flips.
 
     Mechanisms are independent, except in a code's Pauli model. There the mechanisms are X on
@@ -43,45 +39,8 @@ class ErrorModel:
         <ErrorModel: 2 detectors, 1 observables, 3 mechanisms>
     """
 
-    check_matrix: Sparse
-    observables: Sparse
-    probabilities: Floats
-    # None if every mechanism is its own single part.
-    _parts: Parts | None = None
-    # True if mechanisms q, n + q and 2n + q are the exclusive X, Y and Z of qubit q. The parts
-    # are then the X component of each qubit, followed by the Z component of each.
-    _is_pauli: bool = False
-    # The weights as the user gave them: probabilities cannot hold large ones.
-    _weights: Floats | None = None
-    # False if the user gave no observables at all, which differs from giving none.
-    _observables_given: bool = True
-    # True if the graph is a lattice on which the paper proves that, at uniform weights, some
-    # minimum join has no defect of degree 3.
-    _plain_defects: bool = False
-
     def __init__(self) -> None:
         raise TypeError("Use ErrorModel.from_check_matrix, from_dem, from_circuit or a code.")
-
-    @classmethod
-    def _create(
-        cls, check_matrix: Sparse, observables: Sparse, probabilities: Floats, **private: Any
-    ) -> "ErrorModel":
-        model = object.__new__(cls)
-        probabilities.setflags(write=False)
-        vars(model).update(
-            private, check_matrix=check_matrix, observables=observables, probabilities=probabilities
-        )
-        return model
-
-    @classmethod
-    def _from_parts(cls, parts: Parts, probabilities: Floats, **private: Any) -> "ErrorModel":
-        return cls._create(
-            mod2(parts.check_matrix @ parts.membership),
-            mod2(parts.observables @ parts.membership),
-            probabilities,
-            _parts=parts,
-            **private,
-        )
 
     @classmethod
     def from_check_matrix(
@@ -135,13 +94,18 @@ class ErrorModel:
     def from_dem(cls, dem: stim.DetectorErrorModel | str | os.PathLike[str]) -> "ErrorModel":
         """A model with one mechanism for each `error` of a Stim model, or of the file at a path.
 
+        The detectors' coordinates are kept, for colour codes, `to_dem` and `to_circuit`.
+
         Examples:
             >>> import stim, exactqec as xq
             >>> dem = stim.DetectorErrorModel("error(0.1) D0 ^ D1 L0")
             >>> xq.ErrorModel.from_dem(dem).check_matrix.toarray().tolist()
             [[1], [1]]
         """
-        return cls._from_parts(*_from_stim.read_dem(_from_stim.load(dem, stim.DetectorErrorModel)))
+        loaded = _from_stim.load(dem, stim.DetectorErrorModel)
+        parts, probabilities = _from_stim.read_dem(loaded)
+        located, coordinates = _from_stim.read_coordinates(loaded)
+        return cls._from_parts(parts, probabilities, _located=located, _coordinates=coordinates)
 
     @classmethod
     def from_circuit(
@@ -149,29 +113,25 @@ class ErrorModel:
         circuit: stim.Circuit | str | os.PathLike[str],
         *,
         approximate_disjoint_errors: bool = False,
+        allow_gauge_detectors: bool = False,
     ) -> "ErrorModel":
         """The model of a Stim circuit, or of the file at a path.
 
-        Stim refuses channels that it cannot write as independent errors, unless
-        `approximate_disjoint_errors` allows it to approximate them.
+        Each error that Stim can decompose keeps its `^` parts, and the others stay whole.
+
+        Args:
+            circuit: The circuit, with its noise, detectors and observables.
+            approximate_disjoint_errors: Whether Stim may approximate the channels that it cannot
+                write as independent errors. Otherwise it refuses them.
+            allow_gauge_detectors: Whether detectors may be random even without noise. Each set
+                that is random together becomes a mechanism of probability 0.5.
         """
-        loaded = _from_stim.load(circuit, stim.Circuit)
-        return cls.from_dem(_from_stim.circuit_to_dem(loaded, approximate_disjoint_errors))
-
-    @property
-    def num_detectors(self) -> int:
-        """The width of a syndrome."""
-        return int(self.check_matrix.shape[0])
-
-    @property
-    def num_observables(self) -> int:
-        """The width of a prediction."""
-        return int(self.observables.shape[0])
-
-    @property
-    def num_mechanisms(self) -> int:
-        """The width of an error."""
-        return int(self.check_matrix.shape[1])
+        dem = _from_stim.circuit_to_dem(
+            _from_stim.load(circuit, stim.Circuit),
+            approximate_disjoint_errors=approximate_disjoint_errors,
+            allow_gauge_detectors=allow_gauge_detectors,
+        )
+        return cls.from_dem(dem)
 
     def sample(
         self, shots: int, *, seed: int | np.random.Generator | None = None
@@ -189,7 +149,7 @@ class ErrorModel:
         return _sampling.sample(self, as_integer(shots, "shots", minimum=0), seed)
 
     def to_dem(self) -> stim.DetectorErrorModel:
-        """The same noise as a Stim model, with its `^` parts.
+        """The same noise as a Stim model, with its `^` parts and its detectors' coordinates.
 
         A Pauli model's exclusive X, Y and Z become independent errors with the same joint effect,
         and Y is written as its X part `^` its Z part. For some channels, such as px = pz > 0 with
@@ -218,47 +178,6 @@ class ErrorModel:
             (8, 2)
         """
         return _to_stim.to_circuit(self)
-
-    # What the rest of the package may ask. Nothing outside `models` reads a private field.
-
-    def _has_exclusive_paulis(self) -> bool:
-        """Whether mechanisms q, n + q and 2n + q are the exclusive X, Y and Z of qubit q."""
-        return self._is_pauli
-
-    def _has_parts(self) -> bool:
-        """Whether the mechanisms are written as sums of parts."""
-        return self._parts is not None
-
-    def _as_parts(self) -> Parts:
-        """The parts, which are the mechanisms themselves if the model was given none."""
-        if self._parts is not None:
-            return self._parts
-        each = scipy.sparse.identity(self.num_mechanisms, np.uint8, format="csc")
-        return Parts(self.check_matrix, self.observables, each)
-
-    def _given_weights(self) -> Floats | None:
-        """The user's own weights, if the model was built from weights."""
-        return self._weights
-
-    def _predicts_errors(self) -> bool:
-        """Whether a prediction is the correction itself, because no observables were given."""
-        return not self._observables_given
-
-    def _allows_plain_defects(self) -> bool:
-        """Whether, at uniform weights, some minimum join has no defect of degree 3."""
-        return self._plain_defects
-
-    def _with_probabilities(self, probabilities: Floats) -> "ErrorModel":
-        """The same mechanisms, with other chances."""
-        private = {name: value for name, value in vars(self).items() if name.startswith("_")}
-        private["_weights"] = None
-        return self._create(self.check_matrix, self.observables, probabilities.copy(), **private)
-
-    def _describe(self, mechanism: int) -> str:
-        """One mechanism in Stim's notation, for error messages."""
-        targets = [f"D{row}" for row in column_rows(self.check_matrix, mechanism)]
-        targets += [f"L{row}" for row in column_rows(self.observables, mechanism)]
-        return " ".join([f"error({self.probabilities[mechanism]:g})", *targets])
 
     def __repr__(self) -> str:
         return (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import stim
 
-from exactqec._arrays import Floats, Sparse, parity_matrix
+from exactqec._arrays import Floats, Indices, Sparse, parity_matrix
 from exactqec._errors import UnsupportedModelError
 from exactqec._text import read_text
 from exactqec.models._parts import Parts
@@ -33,16 +33,29 @@ def load(source: Any, kind: Any) -> Any:
         raise ValueError(f"{os.fspath(source)} is not a stim.{kind.__name__}: {error}") from error
 
 
-def circuit_to_dem(
-    circuit: stim.Circuit, approximate_disjoint_errors: bool
-) -> stim.DetectorErrorModel:
-    """The circuit's model, decomposed if Stim can do that."""
+def circuit_to_dem(circuit: stim.Circuit, **options: bool) -> stim.DetectorErrorModel:
+    """The circuit's model, decomposed as far as Stim can do that."""
     _check_limit(circuit.num_detectors, MAX_DETECTORS, "detectors")
-    options = {"approximate_disjoint_errors": approximate_disjoint_errors}
     try:
-        return circuit.detector_error_model(decompose_errors=True, **options)
-    except ValueError:
+        return circuit.detector_error_model(
+            decompose_errors=True, ignore_decomposition_failures=True, **options
+        )
+    except ValueError as error:
+        if "non-deterministic detectors" in str(error) and not options["allow_gauge_detectors"]:
+            raise ValueError(
+                f"{error}\n\nIf those detectors are meant to be random, set allow_gauge_detectors."
+            ) from None
+        # Stim gives up on a channel that touches very many detectors, whatever it is told.
         return circuit.detector_error_model(**options)
+
+
+def read_coordinates(dem: stim.DetectorErrorModel) -> tuple[Indices, Floats]:
+    """The detectors that have coordinates, and a row for each, padded with NaN."""
+    places = {d: place for d, place in dem.get_detector_coordinates().items() if place}
+    rows = np.full((len(places), max(map(len, places.values()), default=0)), np.nan)
+    for row, place in zip(rows, places.values(), strict=True):
+        row[: len(place)] = place
+    return np.array(list(places), int), rows
 
 
 def read_dem(dem: stim.DetectorErrorModel) -> tuple[Parts, Floats]:

@@ -8,15 +8,13 @@ Stored studies resume from these streams. Any change to which bits are drawn, or
 size, needs a new `STREAM_VERSION`.
 """
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactqec._arrays import Bits, Floats, Sparse
-
-if TYPE_CHECKING:
-    from exactqec.models._error_model import ErrorModel
+from exactqec.models._mechanisms import Mechanisms
 
 STREAM_VERSION = 1
 
@@ -32,7 +30,7 @@ _LATER_DIGITS = 5
 class Sampler:
     """Draws a model's shots in blocks of `block_shots`, a size that depends on the model alone."""
 
-    def __init__(self, model: "ErrorModel") -> None:
+    def __init__(self, model: Mechanisms) -> None:
         self._is_pauli = model._is_pauli
         self._chances = model.probabilities
         if model._is_pauli:
@@ -54,7 +52,7 @@ class Sampler:
 
 
 def sample(
-    model: "ErrorModel", shots: int, seed: int | np.random.Generator | None
+    model: Mechanisms, shots: int, seed: int | np.random.Generator | None
 ) -> tuple[Bits, Bits]:
     """With one seed, fewer shots are the beginning of more shots."""
     try:

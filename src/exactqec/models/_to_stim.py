@@ -4,22 +4,19 @@ Both are built as text, which Stim parses much faster than it appends instructio
 """
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
-import scipy.sparse
+import numpy as np
 import stim
 
 from exactqec._arrays import Sparse
+from exactqec.models._mechanisms import Mechanisms
 from exactqec.models._parts import Parts
 from exactqec.models._pauli import independent_probabilities
 
-if TYPE_CHECKING:
-    from exactqec.models._error_model import ErrorModel
 
-
-def to_dem(model: "ErrorModel") -> stim.DetectorErrorModel:
+def to_dem(model: Mechanisms) -> stim.DetectorErrorModel:
     """One `error` for each mechanism, in order."""
-    parts = _parts_of(model)
+    parts = model._as_parts()
     chances = model.probabilities
     if model._is_pauli:
         chances = independent_probabilities(chances)
@@ -33,17 +30,19 @@ def to_dem(model: "ErrorModel") -> stim.DetectorErrorModel:
         f"error({p!r}) " + " ^ ".join(symptoms[part] for part in members if symptoms[part])
         for p, members in zip(chances.tolist(), _columns(parts.membership), strict=True)
     ]
+    places = _coordinate_arguments(model)
+    lines += [f"detector{place} D{detector}" for detector, place in places.items()]
     # Stim takes the width from the highest index, which no error need mention.
-    if model.num_detectors:
+    if model.num_detectors and model.num_detectors - 1 not in places:
         lines.append(f"detector D{model.num_detectors - 1}")
     if model.num_observables:
         lines.append(f"logical_observable L{model.num_observables - 1}")
     return stim.DetectorErrorModel("\n".join(lines))
 
 
-def to_circuit(model: "ErrorModel") -> stim.Circuit:
+def to_circuit(model: Mechanisms) -> stim.Circuit:
     """One qubit for each part, whose measurement tells whether the noise flipped that part."""
-    parts = _parts_of(model)
+    parts = model._as_parts()
     count = parts.membership.shape[0]
     lines = _pauli_noise(model) if model._is_pauli else _independent_noise(model, parts)
     lines.append("M " + " ".join(map(str, range(count))))
@@ -51,7 +50,11 @@ def to_circuit(model: "ErrorModel") -> stim.Circuit:
     def records(members: list[int]) -> str:
         return " ".join(f"rec[{part - count}]" for part in members)
 
-    lines += [f"DETECTOR {records(members)}" for members in _columns(parts.check_matrix.T)]
+    places = _coordinate_arguments(model)
+    lines += [
+        f"DETECTOR{places.get(detector, '')} {records(members)}"
+        for detector, members in enumerate(_columns(parts.check_matrix.T))
+    ]
     lines += [
         f"OBSERVABLE_INCLUDE({index}) {records(members)}"
         for index, members in enumerate(_columns(parts.observables.T))
@@ -59,7 +62,7 @@ def to_circuit(model: "ErrorModel") -> stim.Circuit:
     return stim.Circuit("\n".join(lines))
 
 
-def _pauli_noise(model: "ErrorModel") -> list[str]:
+def _pauli_noise(model: Mechanisms) -> list[str]:
     """Noise on one half of a Bell pair, whose two stabilizers then give its X and Z parts."""
     channels = model.probabilities.reshape(3, -1).T.tolist()
     count = len(channels)
@@ -72,7 +75,7 @@ def _pauli_noise(model: "ErrorModel") -> list[str]:
     return [rotate, entangle, *noise, entangle, rotate]
 
 
-def _independent_noise(model: "ErrorModel", parts: Parts) -> list[str]:
+def _independent_noise(model: Mechanisms, parts: Parts) -> list[str]:
     detectors = _columns(parts.check_matrix)
     lines = []
     for p, members in zip(model.probabilities.tolist(), _columns(parts.membership), strict=True):
@@ -91,9 +94,15 @@ def _are_disjoint_edges(first: list[int], second: list[int]) -> bool:
     return len(first) in (1, 2) and len(second) in (1, 2) and set(first).isdisjoint(second)
 
 
-def _parts_of(model: "ErrorModel") -> Parts:
-    each = scipy.sparse.identity(model.num_mechanisms)
-    return model._parts or Parts(model.check_matrix, model.observables, each)
+def _coordinate_arguments(model: Mechanisms) -> dict[int, str]:
+    """The text "(x, y, ...)" for each detector that has coordinates."""
+    detectors, rows = model._located_detectors()
+    lengths = np.count_nonzero(~np.isnan(rows), axis=1).tolist()
+    return {
+        detector: f"({', '.join(map(repr, row[:length]))})"
+        for detector, row, length in zip(detectors.tolist(), rows.tolist(), lengths, strict=True)
+        if length
+    }
 
 
 def _columns(matrix: Sparse) -> list[list[int]]:

@@ -1,0 +1,125 @@
+"""What a model holds, and what the rest of the package may ask of it."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from exactqec._arrays import Floats, Indices, Sparse, column_rows, mod2
+from exactqec.models._parts import Parts
+
+
+class Mechanisms:
+    """An `ErrorModel` without the ways in and out, which are built on this."""
+
+    check_matrix: Sparse
+    observables: Sparse
+    probabilities: Floats
+    # None if every mechanism is its own single part.
+    _parts: Parts | None = None
+    # True if mechanisms q, n + q and 2n + q are the exclusive X, Y and Z of qubit q. The parts
+    # are then the X component of each qubit, followed by the Z component of each.
+    _is_pauli: bool = False
+    # The weights as the user gave them: probabilities cannot hold large ones.
+    _weights: Floats | None = None
+    # False if the user gave no observables at all, which differs from giving none.
+    _observables_given: bool = True
+    # True if the graph is a lattice on which the paper proves that, at uniform weights, some
+    # minimum join has no defect of degree 3.
+    _plain_defects: bool = False
+    # A row for each detector of `_located`, padded with NaN. None if no detector has any.
+    _coordinates: Floats | None = None
+    # In increasing order. None stands for all detectors.
+    _located: Indices | None = None
+
+    @classmethod
+    def _create(
+        cls, check_matrix: Sparse, observables: Sparse, probabilities: Floats, **private: Any
+    ) -> Self:
+        model = object.__new__(cls)
+        probabilities.setflags(write=False)
+        vars(model).update(
+            private, check_matrix=check_matrix, observables=observables, probabilities=probabilities
+        )
+        return model
+
+    @classmethod
+    def _from_parts(cls, parts: Parts, probabilities: Floats, **private: Any) -> Self:
+        return cls._create(
+            mod2(parts.check_matrix @ parts.membership),
+            mod2(parts.observables @ parts.membership),
+            probabilities,
+            _parts=parts,
+            **private,
+        )
+
+    @property
+    def num_detectors(self) -> int:
+        """The width of a syndrome."""
+        return int(self.check_matrix.shape[0])
+
+    @property
+    def num_observables(self) -> int:
+        """The width of a prediction."""
+        return int(self.observables.shape[0])
+
+    @property
+    def num_mechanisms(self) -> int:
+        """The width of an error."""
+        return int(self.check_matrix.shape[1])
+
+    # What the rest of the package may ask. Nothing outside `models` reads a private field.
+
+    def _has_exclusive_paulis(self) -> bool:
+        """Whether mechanisms q, n + q and 2n + q are the exclusive X, Y and Z of qubit q."""
+        return self._is_pauli
+
+    def _has_parts(self) -> bool:
+        """Whether the mechanisms are written as sums of parts."""
+        return self._parts is not None
+
+    def _as_parts(self) -> Parts:
+        """The parts, which are the mechanisms themselves if the model was given none."""
+        if self._parts is not None:
+            return self._parts
+        each = scipy.sparse.identity(self.num_mechanisms, np.uint8, format="csc")
+        return Parts(self.check_matrix, self.observables, each)
+
+    def _given_weights(self) -> Floats | None:
+        """The user's own weights, if the model was built from weights."""
+        return self._weights
+
+    def _predicts_errors(self) -> bool:
+        """Whether a prediction is the correction itself, because no observables were given."""
+        return not self._observables_given
+
+    def _allows_plain_defects(self) -> bool:
+        """Whether, at uniform weights, some minimum join has no defect of degree 3."""
+        return self._plain_defects
+
+    def _detector_coordinates(self) -> Floats:
+        """A fresh array, detectors by the longest list of coordinates, padded with NaN."""
+        detectors, rows = self._located_detectors()
+        coordinates = np.full((self.num_detectors, rows.shape[1]), np.nan)
+        coordinates[detectors] = rows
+        return coordinates
+
+    def _located_detectors(self) -> tuple[Indices, Floats]:
+        """The detectors that may have coordinates, and their rows of `_detector_coordinates`."""
+        if self._coordinates is None:
+            return np.zeros(0, int), np.zeros((0, 0))
+        if self._located is None:
+            return np.arange(self.num_detectors), self._coordinates
+        return self._located, self._coordinates
+
+    def _with_probabilities(self, probabilities: Floats) -> Self:
+        """The same mechanisms, with other chances."""
+        private = {name: value for name, value in vars(self).items() if name.startswith("_")}
+        private["_weights"] = None
+        return self._create(self.check_matrix, self.observables, probabilities.copy(), **private)
+
+    def _describe(self, mechanism: int) -> str:
+        """One mechanism in Stim's notation, for error messages."""
+        targets = [f"D{row}" for row in column_rows(self.check_matrix, mechanism)]
+        targets += [f"L{row}" for row in column_rows(self.observables, mechanism)]
+        return " ".join([f"error({self.probabilities[mechanism]:g})", *targets])
