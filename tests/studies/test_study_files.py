@@ -2,16 +2,19 @@
 
 import csv
 import io
-import resource
 import signal
 import subprocess
+import sys
 import warnings
+from contextlib import closing
 
+import filelock
 import pytest
 import sinter
 
 from commands import COMMAND, output, refusal, wait_until
 from exactqec import studies
+from exactqec.studies import _append
 
 FLAGS = ["collect", "--code=rotated", "--distances=3", "--p=0.1", "--decoders=min-weight"]
 FLAGS += ["--seed=1", "--workers=1"]
@@ -73,11 +76,11 @@ def test_a_cut_at_any_byte_loses_only_the_torn_row(path):
     text, whole = header + first + second, collect(300)
     warnings.simplefilter("ignore", UserWarning)
     for size in range(len(header + first), len(text) + 1):
-        path.write_text(text[:size])
+        path.write_bytes(text[:size].encode())
         assert studies.read_stats(path)[0].shots == (200 if size >= len(text) - 1 else 100)
     sizes = [0, 9, len(header) - 1, len(header) + 3, text.rindex(',"{') + 1, len(text) - 1]
     for torn in [*(text[:size] for size in sizes), text[:-2], text + "\0" * 50]:
-        path.write_text(torn)
+        path.write_bytes(torn.encode())
         assert collect(300, path) == counts(sinter.read_stats_from_csv_files(path)) == whole
 
 
@@ -166,7 +169,29 @@ def test_a_file_replaced_during_the_study_is_noticed(path):
     assert path.read_text() == "other"
 
 
+def test_the_lock_is_the_one_that_the_first_release_takes(path):
+    fcntl = pytest.importorskip("fcntl")
+    with open(path, "a") as stream:
+        with closing(_append.StatsFile(path)), pytest.raises(BlockingIOError):
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        assert "Another study" in refusal(*FLAGS, "--max_shots", 100, "--out", path)
+
+
+def test_the_lock_for_windows_keeps_out_writers_and_not_readers(path, monkeypatch):
+    monkeypatch.setattr(_append, "_ON_WINDOWS", True)
+    _append.StatsFile(path).close()
+    assert not path.exists()
+    stored = collect(100, path)
+    with closing(_append.StatsFile(path)), open(path) as stream:
+        assert "Another study" in refusal(*FLAGS, "--max_shots", 200, "--out", path)
+        assert counts(studies.read_stats(path)) == stored
+        assert filelock.lock_descriptor(stream.fileno(), blocking=False)
+    assert collect(200, path) == collect(200)
+
+
 def test_a_full_disk_leaves_whole_rows(path):
+    resource = pytest.importorskip("resource")
     flags = [*FLAGS, "--p=0.01:0.1:0.01", "--max_shots=500", "--out", path]
     result = subprocess.run(
         [*COMMAND, *flags],
@@ -182,7 +207,8 @@ def test_a_full_disk_leaves_whole_rows(path):
     assert path.read_text().startswith(before)
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+@pytest.mark.parametrize(("stop", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
 def test_a_running_study_holds_its_file_and_resumes_after_a_signal(path, stop, status):
     flags = [*FLAGS, "--distances=9", "--out", path]
     command = [*COMMAND, *flags, "--workers=2", "--max_shots=1e12"]
@@ -191,7 +217,7 @@ def test_a_running_study_holds_its_file_and_resumes_after_a_signal(path, stop, s
         wait_until(lambda: path.exists() and path.read_text().count("\n") > 1)
         assert "Another study" in refusal(*flags, "--max_shots", 100)
     finally:
-        child.send_signal(stop)
+        child.send_signal(signal.Signals[stop])
         # The workers share this pipe, so it ends only once they have all gone.
         _, complaints = child.communicate(timeout=60)
     assert child.returncode == status and b"Traceback" not in complaints

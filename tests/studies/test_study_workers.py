@@ -76,7 +76,7 @@ def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path):
 
             study = STUDY | {"max_shots": 30_000, "scheduler": address, "out": tmp_path / "s.csv"}
             stats = studies.collect(**study, progress=kill_while_it_works)
-        assert victim.returncode == -9
+        assert victim.returncode == (1 if sys.platform == "win32" else -9)
         assert counts(stats) == counts(studies.collect(**STUDY, max_shots=30_000, workers=1))
 
         with pytest.raises(ValueError, match="colour codes only"):

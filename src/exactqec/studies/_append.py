@@ -2,8 +2,9 @@
 
 import os
 import stat
+import sys
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 from exactqec.studies._read import add_rows
@@ -11,6 +12,8 @@ from exactqec.studies._table import Dialect, parse_table
 
 if TYPE_CHECKING:
     import sinter
+
+_ON_WINDOWS = sys.platform == "win32"
 
 
 class StatsFile:
@@ -28,16 +31,12 @@ class StatsFile:
         self._dialect = Dialect()
         self._size = 0
         self._opening = b""  # What must precede the next row: the header, or a line end.
-        try:
-            self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
-        except OSError as error:
-            raise ValueError(f"Cannot write {self._path}: {error.strerror}.") from error
-        try:
+        self._opened = ExitStack()
+        with self._opened:
+            self._descriptor = self._open(self._path, os.O_APPEND | getattr(os, "O_BINARY", 0))
             self._lock()
             self._load()
-        except BaseException:
-            os.close(self._descriptor)
-            raise
+            self._opened = self._opened.pop_all()
 
     def append(self, row: "sinter.TaskStats") -> None:
         """Puts a row on the disk, or leaves the file as it was."""
@@ -69,21 +68,36 @@ class StatsFile:
 
     def close(self) -> None:
         """Releases the file, and removes it if it is new and got no row."""
-        if self._is_new and not self._size and self._is_untouched():
-            os.unlink(self._path)
-        os.close(self._descriptor)
+        with self._opened:
+            if self._is_new and not self._size and self._is_untouched():
+                if _ON_WINDOWS:  # It does not remove a file that is open.
+                    self._opened.close()
+                with suppress(PermissionError):
+                    os.unlink(self._path)
+
+    def _open(self, path: str, flags: int) -> int:
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | flags, 0o666)
+        except OSError as error:
+            raise ValueError(f"Cannot write {path}: {error.strerror}.") from error
+        self._opened.callback(os.close, descriptor)
+        return descriptor
 
     def _lock(self) -> None:
-        import fcntl
+        """On Linux and macOS this is `flock` on the file itself, as in every release."""
+        from filelock import lock_descriptor
 
         if not stat.S_ISREG(os.fstat(self._descriptor).st_mode):
             raise ValueError(f"{self._path} is not a regular file, so a study cannot resume in it.")
+        descriptor = self._descriptor
+        if _ON_WINDOWS:  # Its locks keep readers out too, such as a `plot` of the running study.
+            stand_in = os.path.realpath(self._path) + ".lock"
+            descriptor = self._open(stand_in, getattr(os, "O_TEMPORARY", 0))
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(
-                f"Another study is writing to {self._path}. Wait for it, or use another file."
-            ) from None
+            if not lock_descriptor(descriptor, blocking=False):
+                raise ValueError(
+                    f"Another study is writing to {self._path}. Wait for it, or use another file."
+                )
         except OSError as error:
             # Some clusters' file systems have no locks. `append` still notices a second writer.
             warnings.warn(f"Cannot lock {self._path}: {error.strerror}.", stacklevel=1)

@@ -13,12 +13,20 @@ import threading
 from abc import ABC, abstractmethod
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from typing import Any
 
 from exactqec.studies._task import Task
 from exactqec.studies._work import Outcome, Work, forget_decoders, perform
 
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Ctrl-C is for the parent to handle, and does not reach a child in a process group of its own.
+if sys.platform == "win32":
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_GROUP: dict[str, Any] = {"process_group": 0}
+# Writing to a pipe with no reader is a BrokenPipeError, but on Windows a plain OSError.
+_OTHER_END_GONE = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class Workers(ABC):
@@ -83,7 +91,7 @@ class Processes(Workers):
             child.kill()
         self._threads.shutdown(cancel_futures=True)
         for child in self._children:
-            with suppress(BrokenPipeError), child:  # Closes its pipes, and waits for it.
+            with suppress(OSError), child:  # Closes its pipes, and waits for it.
                 pass
 
     def _perform(self, work: Work) -> Outcome:
@@ -94,7 +102,7 @@ class Processes(Workers):
                 child.stdin.write(pickle.dumps(work))
                 child.stdin.flush()
                 answer: Outcome | Exception = pickle.load(child.stdout)
-            except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+            except _OTHER_END_GONE:
                 child.kill()
                 continue
             with self._lock:
@@ -123,7 +131,7 @@ class Processes(Workers):
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            process_group=0,  # Ctrl-C is for the parent to handle.
+            **_OWN_GROUP,
         )
         self._children.append(child)
         return child
@@ -131,10 +139,7 @@ class Processes(Workers):
 
 def serve() -> None:
     """A child's whole life: answers each piece of work with its outcome or its exception."""
-    with (
-        suppress(EOFError, BrokenPipeError, pickle.UnpicklingError),
-        open(os.dup(1), "wb") as answers,
-    ):
+    with suppress(*_OTHER_END_GONE), open(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # Whatever a library prints must not end up among the answers.
         while True:
             work = pickle.load(sys.stdin.buffer)
