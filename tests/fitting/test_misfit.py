@@ -94,7 +94,7 @@ def test_another_basis_or_layout():
 
 def test_another_order_of_detectors_with_the_same_rates():
     model = xq.toric_code(8).bit_flip_model(0.05)
-    shots = model.sample(5000, seed=3)[0]
+    shots = model.sample(20_000, seed=3)[0]
     order = np.random.default_rng(3).permutation(model.num_detectors)
     assert "fire together" in message(model, shots[:1000, order])
     shots[:, [0, 36]] = shots[:, [36, 0]]

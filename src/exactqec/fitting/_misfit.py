@@ -17,8 +17,9 @@ from exactqec.models._error_model import ErrorModel
 # The factors by which the odds of firing may differ: for one detector, and for all together.
 _DETECTOR_TOLERANCE = 2.0
 _OVERALL_TOLERANCE = 1.3
-# The share of its covariance in the model that a pair must show.
+# The share of the model's covariance that must show: in one pair, and in all together.
 _PAIR_SHARE = 0.4
+_OVERALL_SHARE = 0.7
 _FALSE_ALARM = 1e-6
 _MOST_VALUES = 2**27
 _FEWEST_SHOTS, _MOST_SHOTS = 2**10, 2**18
@@ -112,7 +113,8 @@ class MisfitCheck:
         least = np.minimum(expected, by_chance + _PAIR_SHARE * covariance)
         seen = self._together / self._shots
         each = self._shots * _divergence(seen, np.maximum(seen, least))
-        overall = self._trials(either) * _divergence(seen.mean(), max(seen.mean(), least.mean()))
+        least = np.minimum(expected, by_chance + _OVERALL_SHARE * covariance).mean()
+        overall = self._trials(either) * _divergence(seen.mean(), max(seen.mean(), least))
         if max(each.max(), overall) < self._threshold():
             return None
         worst = ", ".join(
