@@ -80,12 +80,14 @@ class CosetSums {
               kernels_named(instruction_set)} {}
 
   // See Request for the arrays. Returns how many shots came before the first impossible one.
-  size_t climb(Goal goal, Array<const uint8_t> shots, bool packed, Array<const double> weights,
-               Array<const double> odds, bool tries_greedy, int threads, Array<uint8_t> rungs,
-               Array<int32_t> cosets, Array<double> logs, Array<double> marginals) {
+  size_t climb(Goal goal, double limit, Array<const uint8_t> shots, bool packed,
+               Array<const double> weights, Array<const double> odds, bool tries_greedy,
+               int threads, Array<uint8_t> rungs, Array<int32_t> cosets, Array<double> logs,
+               Array<double> marginals) {
     const Syndromes syndromes = syndromes_of(shots, packed, plan_.joins.graph.boundary());
     const size_t count = syndromes.count, by_edge = count * plan_.odds.size();
     const Request request{goal,
+                          limit,
                           syndromes,
                           data_of(weights, by_edge),
                           data_of(odds, by_edge),
@@ -120,7 +122,8 @@ NB_MODULE(pfaffian, module) {
   nb::class_<CosetSums>(module, "CosetSums")
       .def(nb::init<const std::string&, nb::handle, nb::handle, nb::handle, nb::handle, int,
                     nb::handle>())
-      .def("climb", &CosetSums::climb, "goal"_a, "shots"_a, "packed"_a, "weights"_a.none(),
-           "odds"_a.none(), "tries_greedy"_a, "threads"_a, "rungs"_a.noconvert(),
-           "cosets"_a.noconvert(), "logs"_a.noconvert().none(), "marginals"_a.noconvert().none());
+      .def("climb", &CosetSums::climb, "goal"_a, "limit"_a, "shots"_a, "packed"_a,
+           "weights"_a.none(), "odds"_a.none(), "tries_greedy"_a, "threads"_a,
+           "rungs"_a.noconvert(), "cosets"_a.noconvert(), "logs"_a.noconvert().none(),
+           "marginals"_a.noconvert().none());
 }

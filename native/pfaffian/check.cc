@@ -18,21 +18,30 @@ int likeliest_coset(std::span<const double> logs) {
 }
 
 // Every comparison is written so that NaN fails it.
-bool cosets_agree(Goal goal, double tolerance, std::span<const double> logs,
+bool cosets_agree(Goal goal, double limit, double tolerance, std::span<const double> logs,
                   std::span<const double> shadow, std::span<const char> is_possible) {
   const size_t best = std::max_element(logs.begin(), logs.end()) - logs.begin();
-  double moved = std::abs(logs[best] - shadow[best]), runner_up = 0;
+  double lead = INFINITY;
   for (size_t coset = 0; coset < logs.size(); ++coset) {
-    if (coset == best || !is_possible[coset]) continue;
-    if (goal == Goal::kLogarithms) {
-      if (!(std::abs(logs[coset] - shadow[coset]) <= tolerance)) return false;
-      continue;
+    if (!is_possible[coset]) continue;
+    if (goal == Goal::kLogarithms && !(std::abs(logs[coset] - shadow[coset]) <= tolerance)) {
+      return false;
     }
-    const double ratio = std::exp(logs[coset] - logs[best]);
-    moved += std::abs(ratio - std::exp(shadow[coset] - logs[best]));
-    runner_up = std::max(runner_up, ratio);
+    if (coset != best) lead = std::min(lead, logs[best] - logs[coset]);
   }
-  return moved <= tolerance || (goal == Goal::kDecision && moved <= kPartOfGap * (1 - runner_up));
+  if (goal == Goal::kLogarithms) return true;
+  // How far the best coset moved, and the others in units of `depth` nats below it.
+  const auto moved = [&](double depth) {
+    const double unit = logs[best] - depth;
+    double total = std::abs(logs[best] - shadow[best]);
+    for (size_t coset = 0; coset < logs.size(); ++coset) {
+      if (coset == best || !is_possible[coset]) continue;
+      total += std::abs(std::exp(logs[coset] - unit) - std::exp(shadow[coset] - unit));
+    }
+    return total;
+  };
+  if (lead > limit && moved(limit) <= kPartOfGap * (1 - std::exp(limit - lead))) return true;
+  return moved(goal == Goal::kDecision ? std::min(lead, limit) : 0) <= tolerance;
 }
 
 bool shares_agree(double tolerance, std::span<const double> shares,

@@ -6,7 +6,7 @@
 namespace exactqec {
 
 enum class Goal {
-  kDecision,    // The likeliest coset.
+  kDecision,    // The likeliest coset, and the logarithm of its lead up to a limit.
   kPosteriors,  // Each coset to a small part of their total, and the total's logarithm.
   kLogarithms,  // The logarithm of each coset.
   kMarginals,   // The posterior of each edge.
@@ -21,8 +21,9 @@ int likeliest_coset(std::span<const double> logs);
 // A result passes only if its shadow, which is thousands of times less accurate, would itself keep
 // the promise. A looser test is unsafe: the harm that rounding does can level off as it grows.
 //
-// Both are logarithms by coset. Those that `is_possible` rules out are -infinity in both.
-bool cosets_agree(Goal goal, double tolerance, std::span<const double> logs,
+// Both are logarithms by coset. Those that `is_possible` rules out are -infinity in both. A lead
+// that is clearly past `limit` need not be accurate, and nor need the total then.
+bool cosets_agree(Goal goal, double limit, double tolerance, std::span<const double> logs,
                   std::span<const double> shadow, std::span<const char> is_possible);
 
 bool shares_agree(double tolerance, std::span<const double> shares, std::span<const double> shadow);

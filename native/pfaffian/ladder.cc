@@ -33,8 +33,11 @@ constexpr Step kStepsToMeasure[] = {
     {Rung::kWide, kWide, kWideShadow},
 };
 
-std::span<const Step> steps_for(Goal goal) {
-  if (goal == Goal::kDecision) return kStepsToDecide;
+// The range of float32 holds no wider lead.
+constexpr double kWidestFloat32Lead = 60;
+
+std::span<const Step> steps_for(const Request& request) {
+  if (request.limit <= kWidestFloat32Lead) return kStepsToDecide;
   return kStepsToMeasure;
 }
 
@@ -67,9 +70,14 @@ size_t Ladder::climb(const Request& request) {
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
     Trial& trial = next_trial(first_step);
     if (!find_reference(shot, first_step == 0, trial)) return shot;
-    if (may_prove && prover_.proves(plan_.bounds, trial.reference, trial.reference_weight)) {
+    if (may_prove &&
+        prover_.proves(plan_.bounds, request.limit, trial.reference, trial.reference_weight)) {
       request.rungs[shot] = Rung::kBound;
       request.cosets[shot] = trial.reference_coset;
+      for (int coset = 0; request.logs && coset < plan_.num_cosets; ++coset) {
+        request.logs[shot * plan_.num_cosets + coset] =
+            coset == trial.reference_coset ? 0 : -INFINITY;
+      }
     } else if (settle_by_counting(trial, find_possible_cosets(trial))) {
       request.rungs[shot] = Rung::kBound;
     } else {
@@ -113,7 +121,7 @@ void Ladder::enqueue(int step) {
 void Ladder::run(int step) {
   Queue& queue = queues_[step];
   if (queue.count == 0) return;
-  const Step& plan = steps_for(request_->goal)[step];
+  const Step& plan = steps_for(*request_)[step];
   const std::span<const Trial> trials(queue.trials.data(), std::exchange(queue.count, 0));
   // The two passes are the most even split there is. Further threads share each one's subtrees.
   const int threads = plan_.fronts.wave_starts[1] > 1 ? request_->threads : 1;
@@ -190,8 +198,9 @@ bool Ladder::accept(int step, size_t index) {
     }
     ++place;
   }
-  const double tolerance = steps_for(request_->goal)[step].tolerance;
-  if (!cosets_agree(request_->goal, tolerance, logs, shadow, trial.is_possible)) return false;
+  const double tolerance = steps_for(*request_)[step].tolerance;
+  if (!cosets_agree(request_->goal, request_->limit, tolerance, logs, shadow, trial.is_possible))
+    return false;
   if (request_->marginals) {
     const std::span shares(&queue.plain.shares[index * edges], edges);
     if (!shares_agree(tolerance, shares, {&queue.shadow.shares[index * edges], edges}))
@@ -212,12 +221,12 @@ void Ladder::promote(int step, size_t index) {
     find_reference(trial.shot, /*greedily=*/false, better);
     better.is_possible = trial.is_possible;
     const bool is_lighter = better.reference_weight < trial.reference_weight * (1 - 1e-9);
-    if (is_lighter || request_->goal != Goal::kDecision) return enqueue(1);
+    if (is_lighter || request_->limit > kWidestFloat32Lead) return enqueue(1);
     step = 1;
   }
-  if (++step < std::ssize(steps_for(request_->goal))) {
+  if (++step < std::ssize(steps_for(*request_))) {
     next_trial(step) = trial;
-    if (steps_for(request_->goal)[step].has_plain_result) {
+    if (steps_for(*request_)[step].has_plain_result) {
       const size_t classes = plan_.fronts.coset_of.size();
       std::vector<double>& logs = queues_[step].plain.logs;
       logs.resize(queues_[step].count * classes);

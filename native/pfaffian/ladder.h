@@ -33,6 +33,7 @@ struct LadderPlan {
 
 struct Request {
   Goal goal;
+  double limit;  // A lead that is wider need not be measured. See cosets_agree.
   Syndromes syndromes;
   const double* weights;  // [shots, edges], or null for the plan's
   const double* odds;     // Likewise.

@@ -16,9 +16,11 @@ Prover::Prover(const Graph& graph, const std::vector<double>& weights)
   }
 }
 
-bool Prover::proves(std::span<const CycleBound> bounds, std::span<const int> reference,
+bool Prover::proves(std::span<const CycleBound> bounds, double lead, std::span<const int> reference,
                     double weight) {
-  for (const auto [fraction, most_excess] : bounds) {
+  for (const auto [fraction, allowed] : bounds) {
+    const double most_excess = allowed - lead;
+    if (!(most_excess > 0)) continue;
     // This is the excess if a cycle runs through the whole reference.
     if ((1 + fraction) * weight < most_excess) return true;
     if (fraction < 1 && excess(reference, fraction, most_excess) < most_excess) return true;

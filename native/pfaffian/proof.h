@@ -22,8 +22,10 @@ class Prover {
  public:
   Prover(const Graph& graph, const std::vector<double>& weights);
 
-  // `reference` lists edges, each once, and `weight` is their total.
-  bool proves(std::span<const CycleBound> bounds, std::span<const int> reference, double weight);
+  // Whether its coset leads by over `lead` nats. `reference` lists edges, each once, and `weight`
+  // is their total.
+  bool proves(std::span<const CycleBound> bounds, double lead, std::span<const int> reference,
+              double weight);
 
  private:
   double excess(std::span<const int> reference, double fraction, double enough);

@@ -101,7 +101,7 @@ def test_a_hyperedge_is_refused_by_name():
 
 def test_a_graph_that_is_not_planar_is_refused():
     model = model_of(";".join(f"error(0.1) D{a} D{b}" for a in range(3) for b in range(3, 7)))
-    with pytest.raises(xq.UnsupportedModelError, match=r"not planar.*MinWeightDecoder accepts"):
+    with pytest.raises(xq.UnsupportedModelError, match=r"not planar.*Ensemble.*decoder_for"):
         xq.CosetDecoder(model, "pfaffian")
 
 

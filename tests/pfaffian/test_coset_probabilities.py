@@ -18,6 +18,16 @@ HOLES = [
 ]
 
 
+def check_gaps(decoder, shots, expected, probabilities=None):
+    ranked = np.sort(np.c_[expected, np.full(len(shots), -np.inf)], axis=1)
+    flips = decoder.decode_batch(shots, probabilities=probabilities)
+    for limit in 0, 3, np.inf:
+        found, gaps = decoder._decode_batch_with_gaps(shots, limit, probabilities=probabilities)
+        np.testing.assert_array_equal(found, flips)
+        true_gaps = np.minimum(ranked[:, -1] - ranked[:, -2], limit)
+        np.testing.assert_allclose(gaps, true_gaps, rtol=0, atol=1e-6)
+
+
 def check_against(decoder, shots, expected, probabilities=None):
     """Checks every answer of the decoder against the true log cosets."""
     model, given, rows = decoder.model, {"probabilities": probabilities}, np.arange(len(shots))
@@ -32,6 +42,8 @@ def check_against(decoder, shots, expected, probabilities=None):
     np.testing.assert_allclose(chosen, expected.max(axis=1), rtol=0, atol=1e-6)
     np.testing.assert_allclose(-weights, chosen, rtol=0, atol=1e-6)
     np.testing.assert_array_equal(decoder.decode_batch(shots, **given), flips)
+
+    check_gaps(decoder, shots, expected, probabilities)
 
     errors = decoder.decode_batch_to_errors(shots, **given)
     np.testing.assert_array_equal(syndromes_of(model.check_matrix, errors), shots)
@@ -61,6 +73,7 @@ def test_cosets_and_marginals_match_enumeration(seed):
     with np.errstate(divide="ignore"):
         expected = np.log(table)
     check_against(decoder, shots, expected)
+    check_gaps(xq.CosetDecoder(model, "sweep"), shots, expected)
     np.testing.assert_allclose(decoder.marginals(shots), fired / table.sum(1)[:, None], atol=1e-6)
 
 

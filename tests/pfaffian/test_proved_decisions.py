@@ -70,3 +70,13 @@ def test_scattered_errors_are_proved_however_many_they_are():
     piece, weight = only_piece(model).piece, np.log(199)
     whole_weight = dict(cycle_bounds(piece.graph, piece.labels, 1, np.full(441, weight)))[1]
     assert 2 * weight * error.sum() > whole_weight
+
+
+def test_a_limit_lets_gaps_be_proved():
+    model = xq.rotated_code(11).bit_flip_model(0.01)
+    shots, _ = model.sample(500, seed=0)
+    decoder, exact = xq.CosetDecoder(model), xq.CosetDecoder(model, "sweep").gaps(shots)
+    for limit in 5, 25, 35:
+        np.testing.assert_allclose(decoder.gaps(shots, limit), np.minimum(exact, limit), atol=1e-6)
+    assert decoder.rung_counts["bound"] > len(shots)
+    assert exact.min() < 25 < 35 < exact.max()

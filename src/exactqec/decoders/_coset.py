@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike
 from exactqec._arrays import Bits, Floats
 from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import bits_of
-from exactqec.batches._decoder import Decoder
+from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
-from exactqec.graphs._graph import hyperedges
 from exactqec.models._error_model import ErrorModel
 from exactqec.pfaffian._model_cosets import MAX_LISTED_OBSERVABLES, PfaffianCosets
-from exactqec.pfaffian._piece_cosets import RUNGS, first_of_likeliest
+from exactqec.pfaffian._piece_cosets import RUNGS, first_of_likeliest, leads
 from exactqec.sweep._driver import SweepCosets
 
 
-class CosetDecoder(Decoder):
+class CosetDecoder(GapDecoder):
     """Predicts the likeliest observable flips, summing over all errors with each syndrome.
 
     Every finite log probability is within 1e-6 of the truth, and decisions are optimal up to ties
     of that size. The weight that `return_weights` gives is -ln P(syndrome, predicted flips).
+    `gaps` gives ln of the ratio of the two likeliest cosets' probabilities, also within 1e-6.
 
     Args:
         model: The noise.
@@ -165,6 +165,12 @@ class CosetDecoder(Decoder):
         cosets = first_of_likeliest(logs)
         return bits_of(cosets, self.model.num_observables), -logs[np.arange(len(logs)), cosets]
 
+    def _predict_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
+        if isinstance(self._solver, PfaffianCosets):
+            return self._solver.decide_with_gaps(shots, limit)
+        logs = self._solver.log_cosets(shots)
+        return bits_of(first_of_likeliest(logs), self.model.num_observables), leads(logs, limit)
+
     def _correct(self, shots: Shots) -> Bits:
         if isinstance(self._solver, PfaffianCosets):
             return self._solver.errors(shots)
@@ -185,15 +191,11 @@ def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
             return SweepCosets(model)
         except UnsupportedModelError as refusal:
             reasons.append(str(refusal))
-    matched = model._as_parts().check_matrix
-    if len(hyperedges(matched)):
-        advice = "JointMinWeightDecoder accepts it"
-    elif model._has_exclusive_paulis():
-        advice = "TurboDecoder is close to optimal on it"
-    else:
-        advice = "MinWeightDecoder accepts it"
+    advice = (
+        "EnsembleDecoder estimates the sums for any model, and decoder_for(model) picks for you"
+    )
     if method == "pfaffian":
-        advice += ', and method="sweep" does if it is narrow'
+        advice = f'method="sweep" accepts it if it is narrow. {advice}'
     raise UnsupportedModelError(
         f"Cannot sum this model's cosets exactly: {', and '.join(reasons)}. {advice}."
     ) from cause

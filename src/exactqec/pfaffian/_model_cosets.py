@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,23 @@ from exactqec.pfaffian._piece_cosets import (
     GraphCosets,
     UndetectedCosets,
     first_of_likeliest,
+    leads,
 )
 from exactqec.pfaffian._pieces import Piece, split_into_pieces
 
 MAX_EDGES = 600_000
 MAX_WEIGHT = 1e6
 MAX_LISTED_OBSERVABLES = 20
+# A piece's cosets that are this many nats below the limit cannot move a gap by 1e-6 together.
+_NEGLIGIBLE_NATS = 30
+
+
+class _Block(NamedTuple):
+    """Pieces that share observables."""
+
+    members: list[int]
+    bases: list[list[int]]  # Each member's basis, in the block's own.
+    rank: int
 
 
 class PfaffianCosets:
@@ -73,13 +85,27 @@ class PfaffianCosets:
     def decide(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
         """The likeliest flips and, if asked for, -ln P(syndrome, flips)."""
         cosets, weights = self._likeliest(shots, with_weights)
+        return self._flips(shots, cosets), weights
+
+    def decide_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
+        """The likeliest flips, and the logarithm of their lead, at most `limit`."""
+        if limit == 0:
+            return self.decide(shots, False)[0], np.zeros(len(shots))
+        is_shared = len(self._blocks) < len(self._solvers)
+        goals = [Goal.DECISION] * len(self._solvers)
+        answers = self._answers(shots, goals, limit + is_shared * _NEGLIGIBLE_NATS)
+        cosets, totals = self._combine(answers, self._blocks)
+        gaps = reduce(np.minimum, (leads(total, limit) for total in totals))
+        return self._flips(shots, cosets), gaps
+
+    def _flips(self, shots: Shots, cosets: list[Indices]) -> Bits:
         if self._is_plain:
-            return bits_of(cosets[0], self._model.num_observables), weights
+            return bits_of(cosets[0], self._model.num_observables)
         flips = self._flips_from_syndromes(shots)
         for solver, chosen in zip(self._solvers, cosets, strict=True):
             basis = solver.piece.basis
             flips ^= apply_mod2(to_bits(basis, flips.shape[1]).T, bits_of(chosen, len(basis)))
-        return flips, weights
+        return flips
 
     def errors(self, shots: Shots) -> Bits:
         """An error in each shot's likeliest coset."""
@@ -119,23 +145,31 @@ class PfaffianCosets:
             if len(members) == 1 and not with_weights:
                 goals[members[0]] = Goal.DECISION
         answers = self._answers(shots, goals)
-        cosets = [answer.cosets for answer in answers]
-        weights = np.zeros(len(shots)) if with_weights else None
-        for members, bases, rank in self._blocks:
-            if goals[members[0]] is Goal.DECISION:
+        measured = [block for block in self._blocks if goals[block.members[0]] is Goal.POSTERIORS]
+        cosets, totals = self._combine(answers, measured)
+        if not with_weights:
+            return cosets, None
+        return cosets, -np.sum([total.max(axis=1) for total in totals], axis=0)
+
+    @staticmethod
+    def _combine(answers: list[Answer], blocks: list[_Block]) -> tuple[list[Indices], list[Floats]]:
+        """The pieces' cosets in the likeliest of each of those blocks, and the blocks' logs."""
+        cosets, totals = [answer.cosets for answer in answers], []
+        for members, bases, rank in blocks:
+            logs = [_logs(answers[member]) for member in members]
+            if len(members) == 1:
+                totals.append(logs[0])
                 continue
-            logs, rows = [_logs(answers[member]) for member in members], np.arange(len(shots))
-            partial = _convolve(logs, bases, rank)
-            target = first_of_likeliest(partial[-1]) if len(members) > 1 else cosets[members[0]]
-            if weights is not None:
-                weights -= partial[-1][rows, target]
+            partial, rows = _convolve(logs, bases, rank), np.arange(len(logs[0]))
+            totals.append(partial[-1])
+            target = first_of_likeliest(partial[-1])
             for place in reversed(range(len(members))):
                 before = target[:, np.newaxis] ^ _combinations(bases[place])
                 chosen = (logs[place] + np.take_along_axis(partial[place], before, 1)).argmax(1)
                 cosets[members[place]], target = chosen, before[rows, chosen]
-        return cosets, weights
+        return cosets, totals
 
-    def _answers(self, shots: Shots, goals: Sequence[Goal]) -> list[Answer]:
+    def _answers(self, shots: Shots, goals: Sequence[Goal], limit: float = 0) -> list[Answer]:
         if shots.probabilities is not None and shots.probabilities[:, self._left_out].any():
             row, column = np.argwhere(shots.probabilities[:, self._left_out])[0]
             raise UnsupportedModelError(
@@ -146,7 +180,7 @@ class PfaffianCosets:
         answers, impossible = [], []
         for solver, goal in zip(self._solvers, goals, strict=True):
             try:
-                answers.append(solver.answer(goal, self._restrict(shots, solver.piece)))
+                answers.append(solver.answer(goal, self._restrict(shots, solver.piece), limit))
             except ImpossibleSyndromeError as error:
                 impossible.append(error.shot)
         if impossible:
@@ -217,8 +251,7 @@ def _solver(model: ErrorModel, piece: Piece) -> GraphCosets | UndetectedCosets:
     return GraphCosets(piece, odds) if has_edges else UndetectedCosets(piece, odds)
 
 
-def _blocks(pieces: list[Piece]) -> list[tuple[list[int], list[list[int]], int]]:
-    """The groups of pieces that share observables: members, their bases in its own, its rank."""
+def _blocks(pieces: list[Piece]) -> list[_Block]:
     groups: list[tuple[int, list[int]]] = []
     for index, piece in enumerate(pieces):
         support = reduce(or_, piece.basis, 0)
@@ -235,7 +268,7 @@ def _blocks(pieces: list[Piece]) -> list[tuple[list[int], list[list[int]], int]]
                 f"2^{MAX_LISTED_OBSERVABLES}"
             )
         bases = [[span.reduce(v)[1] for v in pieces[member].basis] for member in members]
-        blocks.append((members, bases, len(span.basis)))
+        blocks.append(_Block(members, bases, len(span.basis)))
     return blocks
 
 

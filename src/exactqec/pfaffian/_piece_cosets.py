@@ -1,5 +1,6 @@
 """The cosets of one piece of a model, by the native ladder and, past it, by ball arithmetic."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +41,14 @@ def first_of_likeliest(logs: Floats) -> Indices:
     return np.asarray((logs >= logs.max(axis=-1, keepdims=True) - pfaffian.TIE).argmax(axis=-1))
 
 
+def leads(logs: Floats, limit: float) -> Floats:
+    """By how much the best column of each row exceeds the next, at most `limit`."""
+    if logs.shape[1] == 1:
+        return np.full(len(logs), limit)
+    second, best = np.partition(logs, -2, axis=1)[:, -2:].T
+    return np.asarray(np.minimum(best - second, limit))
+
+
 def _most_cycles_for_greedy(goal: Goal) -> float:
     """In a larger plan, the passes wasted on bad greedy references cost more than matching does.
 
@@ -77,18 +86,23 @@ class GraphCosets:
             cycle_bounds(graph, labels, rank, odds.weights[0]),
         )
 
-    def answer(self, goal: Goal, shots: Shots) -> Answer:
-        """The piece's cosets, as accurately as `goal` asks."""
+    def answer(self, goal: Goal, shots: Shots, limit: float = 0) -> Answer:
+        """The piece's cosets, as accurately as `goal` asks.
+
+        A decision with a `limit` has logarithms too, whose differences give its lead up to that.
+        """
+        has_logs = goal is not Goal.DECISION or limit > 0
         odds, data, packed, shift = self._prepare(shots)
         count, own = len(shots), odds is self._odds
         answer = Answer(
             np.empty(count, np.int32),
-            None if goal is Goal.DECISION else np.empty((count, 2 ** len(self.piece.basis))),
+            np.empty((count, 2 ** len(self.piece.basis))) if has_logs else None,
             np.empty((count, len(self._labels))) if goal is Goal.MARGINALS else None,
             np.empty(count, np.uint8),
         )
         solved = self._kernel.climb(
             goal,
+            limit if goal is Goal.DECISION else math.inf,
             data,
             packed,
             *((None, None) if own else (odds.weights, odds.odds)),
@@ -176,7 +190,7 @@ class GraphCosets:
             weights,
             reference[0],
             np.array([span.reduce(coset)[0] == 0 for coset in cosets]),
-            each_coset=goal is Goal.LOGARITHMS,
+            each_coset=goal in (Goal.LOGARITHMS, Goal.DECISION) and answer.logs is not None,
             with_marginals=goal is Goal.MARGINALS,
         )
         logs = logs[np.array(cosets) ^ self._cosets_of(reference)]
@@ -196,7 +210,7 @@ class UndetectedCosets:
         self.piece = piece
         self._odds = odds
 
-    def answer(self, goal: Goal, shots: Shots) -> Answer:
+    def answer(self, goal: Goal, shots: Shots, limit: float = 0) -> Answer:
         """The chances that an even and an odd number of the mechanisms fire."""
         if shots.data.any():
             raise shots.impossible(int(shots.data.any(axis=1).argmax()))
