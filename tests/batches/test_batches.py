@@ -40,6 +40,53 @@ def test_an_answer_does_not_depend_on_its_place_or_the_threads(decoder, shots):
     np.testing.assert_array_equal(decoder.decode(shots[7]), flips[7])
 
 
+def test_one_syndrome_of_any_kind_gets_the_batchs_answer_and_weight(decoder, shots):
+    flips, weights = decoder.decode_batch(shots[:12], return_weights=True)
+    chances = decoder.model.probabilities
+    for shot, expected, weight in zip(shots, flips, weights, strict=False):
+        kinds = [shot.astype(kind) for kind in (np.uint8, bool, np.int64, ">u2", float)]
+        for same in [*kinds, shot.tolist(), np.repeat(shot, 2)[::2]]:
+            np.testing.assert_array_equal(decoder.decode(same), expected, strict=True)
+        found, total = decoder.decode(shot, return_weight=True)
+        assert (found.tolist(), total, type(total)) == (expected.tolist(), weight, float)
+        found, total = decoder.decode(shot, return_weight=True, probabilities=chances)
+        assert (found.tolist(), total) == (
+            decoder.decode(shot, probabilities=chances).tolist(),
+            pytest.approx(weight),
+        )
+
+
+def test_every_decoder_gives_one_syndromes_weight():
+    pauli, color = xq.rotated_code(3).depolarizing_model(0.2), xq.color_code(4)
+    decoders = xq.JointMinWeightDecoder(pauli), xq.TurboDecoder(pauli)
+    for decoder in *decoders, xq.RestrictionDecoder(color, 0.1):
+        shots = decoder.model.sample(10, seed=0)[0]
+        flips, weights = zip(*(decoder.decode(s, return_weight=True) for s in shots), strict=True)
+        np.testing.assert_equal((flips, weights), decoder.decode_batch(shots, return_weights=True))
+
+
+def test_idle_detectors_change_no_answer_and_cannot_fire():
+    small = xq.toric_code(4).bit_flip_model(0.1)
+    places = 701 * np.arange(1, 17)
+    checks = np.zeros((12_003, small.num_mechanisms), np.uint8)
+    checks[places] = small.check_matrix.toarray()
+    decoder = xq.MinWeightDecoder(xq.ErrorModel.from_check_matrix(checks, 0.1, small.observables))
+    assert decoder._edges.graph.boundary == 16
+    shots = decoder.model.sample(50, seed=0)[0]
+    expected = xq.MinWeightDecoder(small).decode_batch(shots[:, places], return_weights=True)[1]
+    assert decoder.decode(shots[3], return_weight=True)[1] == pytest.approx(expected[3])
+    for spoiled, place in (None, None), (30, 12_002), (20, 701):
+        if spoiled:
+            shots[spoiled, place] ^= 1
+        for given in shots, np.packbits(shots, axis=1, bitorder="little"):
+            options = {"bit_packed_shots": given is not shots, "return_weights": True}
+            if spoiled:
+                with pytest.raises(xq.ImpossibleSyndromeError, match=f"Shot {spoiled} "):
+                    decoder.decode_batch(given, **options)
+            else:
+                np.testing.assert_allclose(decoder.decode_batch(given, **options)[1], expected)
+
+
 def test_any_kind_of_array(decoder, shots):
     expected = decoder.decode_batch(shots)
     frozen = shots.copy()
@@ -59,6 +106,8 @@ def test_values_other_than_bits_are_refused(decoder, shots, value):
     spoiled[150, 3] = value
     with pytest.raises(ValueError, match=r"Shot 150 has the value .* in column 3"):
         decoder.decode_batch(spoiled)
+    with pytest.raises(ValueError, match=r"Shot 0 has the value .* in column 3"):
+        decoder.decode(spoiled[150])
 
 
 def test_wrong_shapes_and_options_are_refused(decoder, shots):

@@ -3,19 +3,22 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from exactqec._arrays import Bits, Floats, as_numbers
+from exactqec._arrays import Bits, Floats, Indices, as_numbers
 from exactqec._errors import UnsupportedModelError
 from exactqec.batches._abandon import abandonable
 from exactqec.batches._chunks import run_in_chunks, thread_count
-from exactqec.batches._shots import Batch, Shots
+from exactqec.batches._idle import on_detectors
+from exactqec.batches._shots import Batch, Shots, one_syndrome
 from exactqec.models._error_model import ErrorModel
 
 MAX_RESULT_BYTES = 2**34
+_FEW_IDLE_DETECTORS = 1000
 
 
 class Decoder(ABC):
@@ -31,6 +34,8 @@ class Decoder(ABC):
     # A rough guess that sizes the first chunk of a batch.
     _seconds_per_shot = 1e-4
     _takes_probabilities = False
+    # The detectors that the subclass sees, if not all.
+    _active: Indices | None = None
 
     def __init__(self, model: ErrorModel) -> None:
         if not isinstance(model, ErrorModel):
@@ -39,6 +44,15 @@ class Decoder(ABC):
                 "with ErrorModel.from_dem, from_circuit, from_check_matrix or a code's methods."
             )
         self.model = model
+
+    def _without_idle_detectors(self) -> ErrorModel:
+        """The model to plan on. If most detectors are idle it lacks them, and so do all `Shots`."""
+        is_active = np.zeros(self.model.num_detectors, bool)
+        is_active[self.model._as_parts().check_matrix.indices] = True
+        if len(is_active) <= 2 * np.count_nonzero(is_active) + _FEW_IDLE_DETECTORS:
+            return self.model
+        self._active = np.flatnonzero(is_active)
+        return self.model._with_detectors(self._active)
 
     @abstractmethod
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -52,17 +66,56 @@ class Decoder(ABC):
     def _correct(self, shots: Shots) -> Bits:
         """For one chunk, errors that have its syndromes and give `_predict`'s flips."""
 
-    def decode(self, syndrome: ArrayLike, *, probabilities: ArrayLike | None = None) -> Bits:
-        """The predicted observable flips of one syndrome, as uint8."""
-        row = as_numbers(syndrome, "syndrome")
-        if row.shape != (self.model.num_detectors,):
-            raise ValueError(
-                f"The model has {self.model.num_detectors} detectors, so a syndrome must have "
-                f"shape ({self.model.num_detectors},), not {row.shape}. For many, use decode_batch."
-            )
+    def _predict_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None]:
+        """`_predict` for one checked, contiguous syndrome. Override it to reach a kernel sooner."""
+        shots = Shots(syndrome[np.newaxis], False, len(syndrome), threads=thread_count(None))
+        flips, weights = self._predict(shots, with_weight)
+        return flips[0], None if weights is None else float(weights[0])
+
+    @overload
+    def decode(
+        self,
+        syndrome: ArrayLike,
+        *,
+        return_weight: Literal[False] = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Bits: ...
+
+    @overload
+    def decode(
+        self,
+        syndrome: ArrayLike,
+        *,
+        return_weight: Literal[True],
+        probabilities: ArrayLike | None = None,
+    ) -> tuple[Bits, float]: ...
+
+    def decode(
+        self,
+        syndrome: ArrayLike,
+        *,
+        return_weight: bool = False,
+        probabilities: ArrayLike | None = None,
+    ) -> Bits | tuple[Bits, float | None]:
+        """The predicted observable flips of one syndrome, as uint8.
+
+        Args:
+            syndrome: A zero or one for each detector.
+            return_weight: Whether to return the answer's weight too. Each decoder defines it.
+            probabilities: One for each mechanism, to use in place of the model's.
+        """
+        row = one_syndrome(self.model, syndrome)
+        if probabilities is None and self._active is None:
+            answer = self._predict_one(row, bool(return_weight))
+            return answer if return_weight else answer[0]
         if probabilities is not None:
             probabilities = as_numbers(probabilities, "probabilities")[np.newaxis]
-        return self.decode_batch(row[np.newaxis], probabilities=probabilities)[0]
+        if not return_weight:
+            return self.decode_batch(row[np.newaxis], probabilities=probabilities)[0]
+        flips, weights = self.decode_batch(
+            row[np.newaxis], return_weights=True, probabilities=probabilities
+        )
+        return flips[0], float(weights[0])
 
     @overload
     def decode_batch(
@@ -151,6 +204,8 @@ class Decoder(ABC):
             raise ValueError(f"{type(self).__name__} does not take per-shot probabilities.")
         batch = Batch(self.model, shots, packed, probabilities)
         workers = thread_count(threads)
+        if self._active is not None:
+            work = partial(on_detectors, self._active, work)
         if len(batch) <= 1:
             return list(work(batch.chunk(0, len(batch), workers)))
         if probabilities is not None:

@@ -1,6 +1,6 @@
 """A batch of syndromes as the user passed it, checked and handed out in chunks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ class Shots:
     first: int = 0  # The place of the first shot in the batch.
     probabilities: Floats | None = None  # shots x mechanisms, in place of the model's
     threads: int = 1  # How many threads the work on this chunk may use.
+    shared: dict[Any, Any] = field(default_factory=dict)  # A solver's notes on the whole batch.
 
     def __len__(self) -> int:
         return len(self.data)
@@ -51,7 +52,10 @@ class Batch:
         self._shots = as_numbers(shots, "shots")
         if self._shots.shape == (0,):
             self._shots = np.zeros((0, width), np.uint8)
-        if self._shots.ndim != 2 or self._shots.shape[1] != width:
+        by_rounds = not packed and self._shots.shape[1:] == model._shape_by_rounds()
+        if not by_rounds and not (
+            self._shots.ndim == 2 and _is_valid_width(model, self._shots.shape[1], self._packed)
+        ):
             hint = "" if packed else " For packed bits, pass bit_packed_shots=True."
             raise ValueError(
                 f"The model has {model.num_detectors} detectors, so the shots must have shape "
@@ -59,6 +63,7 @@ class Batch:
             )
         if packed and self._shots.dtype.kind not in "iu":
             raise ValueError(f"Bit-packed shots must be bytes, not {self._shots.dtype} values.")
+        self._shared: dict[Any, Any] = {}
         self._probabilities = None
         if probabilities is not None:
             self._probabilities = as_numbers(probabilities, "probabilities")
@@ -74,7 +79,15 @@ class Batch:
     def chunk(self, start: int, stop: int, threads: int = 1) -> Shots:
         """The shots from `start` up to `stop`, checked."""
         detectors = self._model.num_detectors
-        data = _as_bytes(self._shots[start:stop], 255 if self._packed else 1, start)
+        rows = self._shots[start:stop]
+        if rows.ndim == 3:
+            rows = rows.transpose(0, 2, 1).reshape(len(rows), detectors)
+        data = _as_bytes(rows, 255 if self._packed else 1, start)
+        if (mask := self._model._syndrome_mask()) is not None:
+            # The padding is kept, for the check below.
+            data = _masked(
+                data, ~np.packbits(1 - mask, bitorder="little") if self._packed else mask
+            )
         if self._packed and detectors % 8 and np.any(padding := data[:, -1] >> detectors % 8):
             raise ValueError(
                 f"Shot {start + np.flatnonzero(padding)[0]} has a bit set past the model's "
@@ -86,7 +99,52 @@ class Batch:
             _require(chances, (chances >= 0) & (chances <= 1), start, "probabilities from 0 to 1")
             if self._model._has_exclusive_paulis():
                 check_pauli_totals(chances.reshape(len(data), 3, chances.shape[1] // 3).sum(axis=1))
-        return Shots(data, self._packed, detectors, start, chances, threads)
+        return Shots(data, self._packed, detectors, start, chances, threads, self._shared)
+
+
+def one_syndrome(model: ErrorModel, syndrome: ArrayLike) -> Bits:
+    """One shot, checked as a batch's are, with a byte for each detector. Short ones take 1 µs."""
+    row = as_numbers(syndrome, "syndrome")
+    if row.shape == model._shape_by_rounds():
+        row = row.T.ravel()
+    elif row.ndim != 1 or not _is_valid_width(model, len(row), False):
+        shapes = filter(None, [(model.num_detectors,), model._shape_by_rounds()])
+        raise ValueError(
+            f"The model has {model.num_detectors} detectors, so a syndrome must have shape "
+            f"{' or '.join(map(str, shapes))}, not {row.shape}. For many, use decode_batch."
+        )
+    bits = _short_bits(row)
+    if bits is None:
+        bits = _as_bytes(row[np.newaxis], 1, 0)[0]
+    mask = model._syndrome_mask()
+    return bits if mask is None else _masked(bits, mask)
+
+
+def _short_bits(row: NDArray[Any]) -> Bits | None:
+    """A short row of integers 0 and 1 as bytes. Comparing bytes beats any NumPy reduction there."""
+    if len(row) > 1000 or row.dtype.kind == "f":
+        return None
+    bits = row.astype(np.uint8)
+    if row.itemsize > 1 and bits.astype(row.dtype).tobytes() != row.tobytes():
+        return None
+    return None if bits.tobytes().translate(None, b"\0\1") else bits
+
+
+def _is_valid_width(model: ErrorModel, width: int, packed: bool) -> bool:
+    """Whether rows of that width hold a syndrome, of which only ignored bits may be left off."""
+    step, detectors = 8 if packed else 1, model.num_detectors
+    if step * width >= detectors:
+        return step * width < detectors + step
+    mask = model._syndrome_mask()
+    return mask is not None and not np.count_nonzero(mask[step * width :])
+
+
+def _masked(data: Bits, mask: Bits) -> Bits:
+    """A copy with only the bits of `mask`, and as wide as it."""
+    result = np.zeros((*data.shape[:-1], len(mask)), np.uint8)
+    result[..., : data.shape[-1]] = data
+    result &= mask
+    return result
 
 
 def _as_bytes(values: NDArray[Any], largest: int, first: int) -> Bits:

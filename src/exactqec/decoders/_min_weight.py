@@ -43,6 +43,7 @@ class MinWeightDecoder(Decoder):
         if method not in ("auto", "separator"):
             raise ValueError(f'method must be "auto" or "separator", not {method!r}.')
         self._method = method
+        model = self._without_idle_detectors()
         self._edges = MatchingEdges(model)
         self._weights = self._edges.weights()
         sizes = np.abs(self._weights)

@@ -1,21 +1,18 @@
 """The noise that a decoder is given: mechanisms, what they flip, and how likely they are."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import stim
 from numpy.typing import ArrayLike
 
 from exactqec._arrays import (
     Bits,
-    as_binary_matrix,
     as_integer,
-    as_probabilities,
-    as_values,
 )
-from exactqec.models import _from_stim, _sampling, _to_stim
+from exactqec.models import _from_matrix, _from_stim, _sampling, _to_stim
 from exactqec.models._mechanisms import Mechanisms
 
 _PICKLE_VERSION = 1
@@ -50,6 +47,9 @@ class ErrorModel(Mechanisms):
         observables: Any = None,
         *,
         weights: ArrayLike | None = None,
+        boundary: Iterable[int] | None = None,
+        repetitions: int | None = None,
+        measurement_probabilities: ArrayLike | None = None,
     ) -> "ErrorModel":
         """A model with one independent mechanism for each column.
 
@@ -58,37 +58,31 @@ class ErrorModel(Mechanisms):
             probabilities: One number, or one for each mechanism.
             observables: Observables by mechanisms, or a single row.
             weights: ln((1 - p) / p), in place of `probabilities`.
+            boundary: Rows that are part of the boundary. They stay in the model as detectors that
+                nothing flips. Their syndrome bits are ignored, and may be left off its end.
+            repetitions: How many times the checks are measured, the last time without error.
+                Detector `t * rows + i` is the change of check i in round t, and a syndrome may
+                also have the shape (rows, repetitions). The mechanisms are the columns for each
+                round, and then the misread checks for each round but the last. Observables add up
+                over the rounds. If there are none, each column is one.
+            measurement_probabilities: With `repetitions`, the chance that a check is misread in
+                one round: one number, or one for each row.
+
+        Examples:
+            >>> import exactqec as xq
+            >>> xq.ErrorModel.from_check_matrix(
+            ...     [[1, 1, 0], [0, 1, 1]], 0.1, repetitions=4, measurement_probabilities=0.05
+            ... )
+            <ErrorModel: 8 detectors, 3 observables, 18 mechanisms>
         """
-        checks = as_binary_matrix(check_matrix, "check_matrix")
-        count = checks.shape[1]
-        if observables is None:
-            flips = scipy.sparse.csc_matrix((0, count), dtype=np.uint8)
-        else:
-            if np.ndim(observables) == 1:
-                observables = np.reshape(observables, (1, -1))
-            flips = as_binary_matrix(observables, "observables")
-        if flips.shape[1] != count:
-            raise ValueError(
-                f"observables has {flips.shape[1]} columns and check_matrix has {count}. "
-                "Both need one column for each mechanism."
-            )
-        exact_weights = None
-        if weights is not None and probabilities is None:
-            exact_weights = as_values(weights, count, "weights")
-            if np.isnan(exact_weights).any():
-                raise ValueError(f"weights has NaN at entry {np.isnan(exact_weights).argmax()}.")
-            chances = scipy.special.expit(-exact_weights)
-        elif probabilities is not None and weights is None:
-            chances = as_probabilities(probabilities, count)
-        else:
-            raise ValueError("Give either probabilities or weights, and not both.")
-        return cls._create(
-            checks,
-            flips,
-            chances,
-            _weights=exact_weights,
-            _observables_given=observables is not None,
-        )
+        model = _from_matrix.read_matrix(check_matrix, probabilities, observables, weights)
+        if repetitions is not None:
+            model = _from_matrix.repeated(model, repetitions, measurement_probabilities)
+        elif measurement_probabilities is not None:
+            raise ValueError("measurement_probabilities needs repetitions, the number of rounds.")
+        if boundary is not None:
+            model = _from_matrix.with_boundary(model, boundary)
+        return cls._create(**vars(model))
 
     @classmethod
     def from_dem(cls, dem: stim.DetectorErrorModel | str | os.PathLike[str]) -> "ErrorModel":

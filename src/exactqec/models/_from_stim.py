@@ -8,13 +8,9 @@ import numpy as np
 import stim
 
 from exactqec._arrays import Floats, Indices, Sparse, parity_matrix
-from exactqec._errors import UnsupportedModelError
 from exactqec._text import read_text
+from exactqec.models._limits import MAX_DETECTORS, MAX_ERRORS, MAX_OBSERVABLES, check_limit
 from exactqec.models._parts import Parts
-
-MAX_ERRORS = 10_000_000
-MAX_DETECTORS = 10_000_000
-MAX_OBSERVABLES = 1_000_000
 
 # The detectors and the observables of one part, each sorted.
 _Symptoms = tuple[tuple[int, ...], tuple[int, ...]]
@@ -35,7 +31,7 @@ def load(source: Any, kind: Any) -> Any:
 
 def circuit_to_dem(circuit: stim.Circuit, **options: bool) -> stim.DetectorErrorModel:
     """The circuit's model, decomposed as far as Stim can do that."""
-    _check_limit(circuit.num_detectors, MAX_DETECTORS, "detectors")
+    check_limit(circuit.num_detectors, MAX_DETECTORS, "detectors")
     try:
         return circuit.detector_error_model(
             decompose_errors=True, ignore_decomposition_failures=True, **options
@@ -61,9 +57,9 @@ def read_coordinates(dem: stim.DetectorErrorModel) -> tuple[Indices, Floats]:
 def read_dem(dem: stim.DetectorErrorModel) -> tuple[Parts, Floats]:
     """The parts and the probability of each error instruction, with repeat blocks unrolled."""
     errors, shift = _unrolled_size(dem)
-    _check_limit(errors, MAX_ERRORS, "errors")
-    _check_limit(dem.num_detectors if shift < 2**62 else shift, MAX_DETECTORS, "detectors")
-    _check_limit(dem.num_observables, MAX_OBSERVABLES, "observables")
+    check_limit(errors, MAX_ERRORS, "errors")
+    check_limit(dem.num_detectors if shift < 2**62 else shift, MAX_DETECTORS, "detectors")
+    check_limit(dem.num_observables, MAX_OBSERVABLES, "observables")
 
     part_of: dict[_Symptoms, int] = {}
     probabilities: list[float] = []
@@ -80,14 +76,6 @@ def read_dem(dem: stim.DetectorErrorModel) -> tuple[Parts, Floats]:
         observables=_from_columns([observables for _, observables in part_of], dem.num_observables),
         membership=parity_matrix(parts, mechanisms, (len(part_of), len(probabilities))),
     ), np.array(probabilities, np.float64)
-
-
-def _check_limit(count: int, limit: int, things: str) -> None:
-    if count > limit:
-        raise UnsupportedModelError(
-            f"The model unrolls to {count:,} {things}, past the limit of {limit:,}. "
-            "Use fewer rounds or a smaller code."
-        )
 
 
 def _unrolled_size(dem: stim.DetectorErrorModel) -> tuple[int, int]:

@@ -1,11 +1,12 @@
 """What a model holds, and what the rest of the package may ask of it."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 
-from exactqec._arrays import Floats, Indices, Sparse, column_rows, mod2
+from exactqec._arrays import Bits, Floats, Indices, Sparse, column_rows, mod2
 from exactqec.models._parts import Parts
 
 
@@ -31,6 +32,12 @@ class Mechanisms:
     _coordinates: Floats | None = None
     # In increasing order. None stands for all detectors.
     _located: Indices | None = None
+    # (checks, rounds), if the model repeats a check matrix.
+    _round_shape: tuple[int, int] | None = None
+    # 0 for each detector that is a boundary row, and 1 for the rest.
+    _is_read: Bits | None = None
+    # The user's number for each detector, if some were left out.
+    _detector_names: Indices | None = None
 
     @classmethod
     def _create(
@@ -97,6 +104,14 @@ class Mechanisms:
         """Whether, at uniform weights, some minimum join has no defect of degree 3."""
         return self._plain_defects
 
+    def _shape_by_rounds(self) -> tuple[int, int] | None:
+        """(checks, rounds), if a syndrome may also be a matrix with a column for each round."""
+        return self._round_shape
+
+    def _syndrome_mask(self) -> Bits | None:
+        """If some bits of a syndrome are to be ignored, 0 for each of those and 1 for the rest."""
+        return self._is_read
+
     def _detector_coordinates(self) -> Floats:
         """A fresh array, detectors by the longest list of coordinates, padded with NaN."""
         detectors, rows = self._located_detectors()
@@ -114,12 +129,36 @@ class Mechanisms:
 
     def _with_probabilities(self, probabilities: Floats) -> Self:
         """The same mechanisms, with other chances."""
-        private = {name: value for name, value in vars(self).items() if name.startswith("_")}
-        private["_weights"] = None
-        return self._create(self.check_matrix, self.observables, probabilities.copy(), **private)
+        return self._replace(probabilities=probabilities.copy(), _weights=None)
+
+    def _with_detectors(self, kept: Indices) -> Self:
+        """The same mechanisms on the sorted detectors `kept`, which hold all that they flip."""
+
+        def narrowed(checks: Sparse) -> Sparse:
+            entries = checks.data, np.searchsorted(kept, checks.indices), checks.indptr
+            return scipy.sparse.csc_matrix(entries, shape=(len(kept), checks.shape[1]))
+
+        located, coordinates = self._located_detectors()
+        stays = np.isin(located, kept)
+        parts = self._parts
+        return self._replace(
+            check_matrix=narrowed(self.check_matrix),
+            _parts=parts and replace(parts, check_matrix=narrowed(parts.check_matrix)),
+            _located=np.searchsorted(kept, located[stays]),
+            _coordinates=coordinates[stays],
+            _round_shape=None,
+            _is_read=None,
+            _detector_names=kept if self._detector_names is None else self._detector_names[kept],
+        )
+
+    def _replace(self, **changes: Any) -> Self:
+        return self._create(**(vars(self) | changes))
 
     def _describe(self, mechanism: int) -> str:
         """One mechanism in Stim's notation, for error messages."""
-        targets = [f"D{row}" for row in column_rows(self.check_matrix, mechanism)]
+        rows = column_rows(self.check_matrix, mechanism)
+        if self._detector_names is not None:
+            rows = self._detector_names[rows].tolist()
+        targets = [f"D{row}" for row in rows]
         targets += [f"L{row}" for row in column_rows(self.observables, mechanism)]
         return " ".join([f"error({self.probabilities[mechanism]:g})", *targets])
