@@ -46,6 +46,33 @@ def test_pickled_decoders_take_empty_and_strided_batches(name):
     assert decode(bit_packed_detection_event_data=packed[:0]).shape == (0, 2)
 
 
+def test_sinter_discards_the_shots_under_a_gap():
+    model = xq.rotated_code(3).bit_flip_model(0.1)
+    _, syndromes, cosets, chances = enumerate_errors(model)
+    joint = np.zeros((16, 2))
+    np.add.at(joint, (syndromes @ [1, 2, 4, 8], cosets), chances)
+    kept = abs(np.log(joint[:, 0] / joint[:, 1])) >= 2.5
+    (stats,) = sinter.collect(
+        num_workers=1,
+        tasks=[sinter.Task(circuit=model.to_circuit())],
+        decoders=["exactqec-coset-gap2.5"],
+        custom_decoders=xq.sinter_decoders(min_gaps=[2.5]),
+        max_shots=20000,
+    )
+    assert stats.discards / stats.shots == pytest.approx(joint[~kept].sum(), abs=0.021)
+    assert stats.errors / stats.shots == pytest.approx(joint[kept].min(axis=1).sum(), abs=0.004)
+
+
+def test_every_gap_has_a_name_of_its_own():
+    plain = xq.sinter_decoders()
+    added = xq.sinter_decoders(min_gaps=np.array([5, 5.0000001, 0])).keys() - plain.keys()
+    assert {name.split("-gap")[1] for name in added} == {"5", "5.0000001", "0"}
+    assert not any("turbo" in name for name in added)
+    for bad in (5, "5", [-1], [np.nan], ["5"]):
+        with pytest.raises(ValueError, match="min_gaps must"):
+            xq.sinter_decoders(min_gaps=bad)
+
+
 def test_the_command_imports_no_slow_library():
     slow = "{'sinter', 'matplotlib', 'dask', 'networkx', 'scipy.optimize'}"
     script = f"import sys, exactqec.cli; print(*{slow} & set(sys.modules))"

@@ -1,17 +1,24 @@
 """The entry point for sinter, which is imported only when that is called."""
 
+from collections.abc import Iterable
+from numbers import Real
 from typing import TYPE_CHECKING
 
+from exactqec.batches._gaps import GapDecoder
 from exactqec.decoders._by_name import MODEL_DECODERS
 
 if TYPE_CHECKING:
     import sinter
 
 
-def sinter_decoders() -> "dict[str, sinter.Decoder]":
+def sinter_decoders(*, min_gaps: Iterable[float] = ()) -> "dict[str, sinter.Decoder]":
     """The decoders for `sinter collect --custom_decoders_module_function exactqec:sinter_decoders`.
 
     In Python, pass the result as `custom_decoders` to `sinter.collect`.
+
+    Args:
+        min_gaps: For each of these, every decoder that has gaps comes once more, with the gap in
+            its name, and discards the shots whose answer leads by fewer nats.
 
     Examples:
         >>> sorted(sinter_decoders())
@@ -19,4 +26,15 @@ def sinter_decoders() -> "dict[str, sinter.Decoder]":
     """
     from exactqec.decoders._sinter_subclasses import SinterDecoder
 
-    return {f"exactqec-{name}": SinterDecoder(name) for name in MODEL_DECODERS}
+    if isinstance(min_gaps, str | bytes) or not isinstance(min_gaps, Iterable):
+        raise ValueError(f"min_gaps must be a list of numbers, such as [2, 5], not {min_gaps!r}.")
+    decoders = {f"exactqec-{name}": SinterDecoder(name) for name in MODEL_DECODERS}
+    for gap in min_gaps:
+        if isinstance(gap, bool) or not isinstance(gap, Real) or not gap >= 0:
+            raise ValueError(f"min_gaps must hold numbers of nats, 0 or more, not {gap!r}.")
+        # Every digit is kept, because sinter merges the statistics of decoders with one name.
+        digits = repr(abs(float(gap))).removesuffix(".0")
+        for name, kind in MODEL_DECODERS.items():
+            if issubclass(kind, GapDecoder):
+                decoders[f"exactqec-{name}-gap{digits}"] = SinterDecoder(name, float(gap))
+    return decoders

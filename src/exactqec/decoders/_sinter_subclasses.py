@@ -1,25 +1,34 @@
 """Our decoders behind sinter's interface."""
 
+import numpy as np
 import sinter
 import stim
 
 from exactqec._arrays import Bits
 from exactqec.batches._decoder import Decoder
+from exactqec.batches._gaps import GapDecoder
 from exactqec.decoders._by_name import build_decoder
 from exactqec.models._error_model import ErrorModel
 
 
 class SinterDecoder(sinter.Decoder):
-    """A decoder's name, which sinter pickles into its workers.
+    """A decoder's name and the least gap that it keeps, which sinter pickles into its workers.
 
-    It has no options, because sinter's `strong_id` would not tell them apart.
+    Any option must show in the name that sinter is given, as its `strong_id` covers only that.
     """
 
-    def __init__(self, name: str) -> None:
+    _min_gap: float | None = None  # Released pickles have none.
+
+    def __init__(self, name: str, min_gap: float | None = None) -> None:
         self._name = name
+        self._min_gap = min_gap
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _Compiled(build_decoder(self._name, ErrorModel.from_dem(dem)))
+        decoder = build_decoder(self._name, ErrorModel.from_dem(dem))
+        if self._min_gap is None:
+            return _Compiled(decoder)
+        assert isinstance(decoder, GapDecoder)
+        return _Discarding(decoder, self._min_gap)
 
 
 class _Compiled(sinter.CompiledDecoder):
@@ -31,3 +40,17 @@ class _Compiled(sinter.CompiledDecoder):
         return self._decoder.decode_batch(
             bit_packed_detection_event_data, 1, bit_packed_shots=True, bit_packed_predictions=True
         )
+
+
+class _Discarding(sinter.CompiledDecoder):
+    def __init__(self, decoder: GapDecoder, min_gap: float) -> None:
+        self._decoder = decoder
+        self._min_gap = min_gap
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
+        flips, gaps = self._decoder._decode_batch_with_gaps(
+            bit_packed_detection_event_data, self._min_gap, 1, bit_packed_shots=True
+        )
+        # Sinter discards a shot if one more byte follows its prediction, and is not zero.
+        packed = np.packbits(flips, axis=1, bitorder="little")
+        return np.column_stack([packed, gaps < self._min_gap])
