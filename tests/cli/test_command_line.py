@@ -1,13 +1,13 @@
 """`predict` and `count_mistakes`, beside PyMatching's commands and on bad input."""
 
 import os
-import pty
-import resource
+import signal
 import subprocess
 import sys
 import time
 import tracemalloc
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +21,7 @@ FORMATS = ["01", "b8", "r8", "ptb64", "hits", "dets"]
 CHAIN = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.2) D1\n"
 MATCH = ("--decoder", "min-weight")
 APPENDED = "--in_includes_appended_observables"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 
 
 @pytest.fixture(autouse=True)
@@ -214,6 +215,7 @@ HUGE = "repeat 1000000000000 {\nerror(0.1) D0 D1 L0\nshift_detectors 1\n}"
         (CHAIN, ("--in", "."), b"", "Cannot read ."),
         (CHAIN, ("--in", "kept"), b"", "both name"),
         (CHAIN, ("--circuit", "m.dem"), b"", "not both"),
+        (CHAIN, ("--allow_gauge_detectors",), b"", "only to --circuit"),
         (CHAIN, ("--decoder", "best"), b"", "Choose from"),
         (CHAIN, (*MATCH, "--log_probabilities_out", "p"), b"", "needs --decoder coset"),
         (CHAIN, (*MATCH, "--enable_correlations"), b"", "ignores correlations"),
@@ -229,6 +231,63 @@ def test_bad_input_is_named_and_leaves_the_output_alone(folder, dem, flags, shot
     assert sorted(os.listdir()) == ["chain.dem", "kept", "m.dem"]
 
 
+@pytest.mark.parametrize("p", [0, 0.002, 0.2])
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_hits_are_not_taken_for_the_default_format(folder, p, encoding):
+    model = xq.rotated_code(7).bit_flip_model(p)
+    model.to_dem().to_file("m.dem")
+    shots = model.sample(64, seed=1)[0].astype(bool)
+    stim.write_shot_data_file(data=shots, path="shots", format="hits", num_detectors=24)
+    (folder / "shots").write_text((folder / "shots").read_text(), encoding)
+    assert "seems to be hits" in refusal("predict", "--dem", "m.dem", "--in", "shots")
+
+
+@pytest.mark.parametrize("shots", [b"\n", b"1\n", b"\n\0" * 20, b"12\n\n\n\3"])
+def test_binary_shots_may_look_a_little_like_hits(folder, shots):
+    (folder / "m.dem").write_text("".join(f"error(0.1) D{k} L0\n" for k in range(8)))
+    expected = "".join(f"{byte.bit_count() % 2}\n" for byte in shots)
+    assert output("predict", "--dem", "m.dem", stdin=shots).decode() == expected
+
+
+def test_gauge_detectors_are_allowed_as_in_stim(folder):
+    circuit = stim.Circuit("""
+        H 2
+        X_ERROR(0.1) 0
+        X_ERROR(0.01) 1
+        M 0 1 2
+        DETECTOR rec[-3] rec[-1]
+        DETECTOR rec[-2] rec[-1]
+        OBSERVABLE_INCLUDE(0) rec[-3]
+    """)
+    circuit.to_file("c.stim")
+    flags, shots = ["predict", "--circuit", "c.stim"], b"\0\1\2\3"
+    assert "pass --allow_gauge_detectors" in refusal(*flags, stdin=shots)
+    # Only the detectors' parity tells anything, and its likelier cause flips the observable.
+    assert output(*flags, "--allow_gauge_detectors", stdin=shots) == b"0\n1\n1\n0\n"
+
+
+@pytest.mark.parametrize("command", ["predict", "count_mistakes"])
+@pytest.mark.parametrize(("p", "warnings"), [(0.01, 0), (0.1, 1)])
+def test_a_model_that_does_not_fit_its_shots_gets_one_warning(command, p, warnings):
+    code = xq.rotated_code(5)
+    code.bit_flip_model(0.01).to_dem().to_file("m.dem")
+    shots = np.hstack(code.bit_flip_model(p).sample(3000, seed=1))
+    packed = np.packbits(shots, axis=1, bitorder="little").tobytes()
+    for copies in (1, 100):  # The check looks at all the shots of one file, and stops in the other.
+        flags = ["--dem", "m.dem", "--in_format=b8", APPENDED, *MATCH]
+        result = run(command, *flags, stdin=packed * copies)
+        assert result.status == 0
+        assert result.err.count("exactqec fit") == warnings
+
+
+def test_a_slow_choice_says_how_slow_before_it_reads_a_shot():
+    xq.rotated_code(17).depolarizing_model(0.1).to_dem().to_file("m.dem")
+    flags = ["predict", "--in_format", "01", "--decoder", "coset", "--dem"]
+    first, second = refusal(*flags, "m.dem", stdin=b"?\n").splitlines()
+    assert " a shot" in first and "Cannot read shot 0" in second
+    assert run(*flags, "chain.dem", stdin=b"00\n").err == ""
+
+
 def test_count_mistakes_needs_observables_and_files_of_one_length(folder):
     (folder / "none.dem").write_text("error(0.1) D0")
     (folder / "flips").write_text("0\n1\n")
@@ -242,6 +301,7 @@ def test_count_mistakes_needs_observables_and_files_of_one_length(folder):
 
 
 def test_a_full_disk_leaves_no_file(folder):
+    resource = pytest.importorskip("resource")
     result = subprocess.run(
         [*COMMAND, "predict", "--dem", "chain.dem", "--out", "o", *MATCH],
         input=b"\1" * 400_000,
@@ -253,6 +313,7 @@ def test_a_full_disk_leaves_no_file(folder):
     assert os.listdir() == ["chain.dem"]
 
 
+@posix_only
 def test_termination_while_waiting_for_input_removes_the_partial_file():
     command = [*COMMAND, "predict", "--dem", "chain.dem", "--out", "o", *MATCH]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as child:
@@ -265,9 +326,27 @@ def test_termination_while_waiting_for_input_removes_the_partial_file():
     assert os.listdir() == ["chain.dem"]
 
 
+@posix_only
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_analysis_of_a_circuit(folder, number):
+    # Every turn's errors reach the one detector, so Stim cannot fold the loop.
+    text = "REPEAT 1000000000 {\nX_ERROR(0.1) 0\nMR 0\nCX rec[-1] 1 rec[-1] 2\n}\n"
+    os.mkfifo("c.stim")
+    with subprocess.Popen([*COMMAND, "predict", "--circuit", "c.stim", "--out", "o"]) as child:
+        try:
+            Path("c.stim").write_text(text + "M 1\nDETECTOR rec[-1]")
+            time.sleep(0.1)
+            child.send_signal(number)
+            assert child.wait(30) == -number
+        finally:
+            child.kill()
+    assert sorted(os.listdir()) == ["c.stim", "chain.dem"]
+
+
+@posix_only
 def test_a_terminal_gets_a_progress_bar(folder):
     (folder / "shots").write_bytes(b"\1" * 5000)
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     flags = ["predict", "--dem", "chain.dem", "--in", "shots", "--out", "o", *MATCH]
     shown = b""
     with subprocess.Popen([*COMMAND, *flags], stderr=theirs, env=os.environ | {"TERM": "xterm"}):
@@ -276,6 +355,7 @@ def test_a_terminal_gets_a_progress_bar(folder):
             while text := os.read(ours, 4096):
                 shown += text
     os.close(ours)
+    assert b"reading chain.dem" in shown and b"planning the decoder" in shown
     assert b" shots" in shown
     assert (folder / "o").read_text() == "1\n" * 5000
 

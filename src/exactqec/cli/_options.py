@@ -1,10 +1,14 @@
 """Flags that several commands share. Those that PyMatching has are spelled as it spells them."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from exactqec.cli._messages import activity
 from exactqec.codes._by_name import CODES, NOISES
 from exactqec.models._error_model import ErrorModel
 
@@ -19,6 +23,13 @@ ApproximateDisjointErrors = Annotated[
     typer.Option(
         "--approximate_disjoint_errors",
         help="Let Stim treat the exclusive cases of a circuit's channels as independent.",
+    ),
+]
+AllowGaugeDetectors = Annotated[
+    bool,
+    typer.Option(
+        "--allow_gauge_detectors",
+        help="Let Stim treat a circuit's random detectors as flipped by errors of probability 0.5.",
     ),
 ]
 In = Annotated[
@@ -42,20 +53,46 @@ Code = Annotated[str, typer.Option("--code", help=f"One of {', '.join(CODES)}.")
 Noise = Annotated[str, typer.Option("--noise", help=f"One of {', '.join(NOISES)}.")]
 
 
-def load_model(dem: Path | None, circuit: Path | None, approximate: bool) -> ErrorModel:
-    """The model that `--dem`, or `--circuit` and `--approximate_disjoint_errors`, describe."""
-    if dem is not None and circuit is None:
-        if approximate:
-            raise ValueError("--approximate_disjoint_errors applies only to --circuit.")
-        return ErrorModel.from_dem(dem)
-    if circuit is None or dem is not None:
+def load_model(
+    dem: Path | None, circuit: Path | None, approximate: bool, gauge: bool = False
+) -> ErrorModel:
+    """The model of `--dem`, or of `--circuit` with the two flags that are passed on to Stim."""
+    if (dem is None) == (circuit is None):
         raise ValueError("Give the noise model with either --dem or --circuit, and not both.")
+    with activity(f"reading {dem or circuit}"):
+        if circuit is not None:
+            return _model_of_circuit(circuit, approximate, gauge)
+        if approximate or gauge:
+            flag = "--approximate_disjoint_errors" if approximate else "--allow_gauge_detectors"
+            raise ValueError(f"{flag} applies only to --circuit.")
+        return ErrorModel.from_dem(dem)
+
+
+def _model_of_circuit(circuit: Path, approximate: bool, gauge: bool) -> ErrorModel:
     try:
-        return ErrorModel.from_circuit(circuit, approximate_disjoint_errors=approximate)
+        with _signals_end_the_process():
+            return ErrorModel.from_circuit(
+                circuit, approximate_disjoint_errors=approximate, allow_gauge_detectors=gauge
+            )
     except ValueError as error:
-        if approximate or "approximate_disjoint_errors" not in str(error):
-            raise
-        raise ValueError(
-            f"{circuit} has a channel whose cases exclude each other, which a Stim model can only "
-            "approximate. To allow that, pass --approximate_disjoint_errors."
-        ) from error
+        if not approximate and "approximate_disjoint_errors" in str(error):
+            raise ValueError(
+                f"{circuit} has a channel whose cases exclude each other, which a Stim model can "
+                "only approximate. To allow that, pass --approximate_disjoint_errors."
+            ) from error
+        if "set allow_gauge_detectors" in str(error):
+            message = str(error).replace("set allow_gauge", "pass --allow_gauge")
+            raise ValueError(message) from error
+        raise
+
+
+@contextmanager
+def _signals_end_the_process() -> Iterator[None]:
+    """Stim can analyse a circuit for minutes, and lets no handler run. No file is open yet."""
+    handled = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    handlers = {each: signal.signal(each, signal.SIG_DFL) for each in handled}
+    try:
+        yield
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)

@@ -15,6 +15,7 @@ import numpy as np
 from exactqec._text import detect_encoding
 
 _BLOCK_BYTES = 2**16
+_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 
 
 class BadRecordError(ValueError):
@@ -40,6 +41,11 @@ def _unless_text(blocks: Iterator[bytes], width: int) -> Iterator[bytes]:
     lines = rb"[01]{%d,}\n[01\n]*" % max(width, 6)
     if re.fullmatch(lines, text[: 4 * width + 256]) or re.match(rb"(?:shot[ DL\d]*\n){2}", text):
         raise BadRecordError("the data is text; give its format, 01 or dets")
+    # At low noise most lines of hits are blank, and all may be. A few bytes could be a coincidence.
+    hits = rb"(?=\s*\d)(?: *(?:\d+(?:,\d+)* *)?\n)+[\d,]*"
+    blank = re.fullmatch(rb"\n{8,}", text) and first.startswith((b"\n\n", b"\r\n", *_MARKS))
+    if blank or (len(text) >= 4 and re.fullmatch(hits, text)):
+        raise BadRecordError("the data is text; give its format, which seems to be hits")
     yield first
     yield from blocks
 
