@@ -96,10 +96,8 @@ class ErrorModel(Mechanisms):
             >>> xq.ErrorModel.from_dem(dem).check_matrix.toarray().tolist()
             [[1], [1]]
         """
-        loaded = _from_stim.load(dem, stim.DetectorErrorModel)
-        parts, probabilities = _from_stim.read_dem(loaded)
-        located, coordinates = _from_stim.read_coordinates(loaded)
-        return cls._from_parts(parts, probabilities, _located=located, _coordinates=coordinates)
+        model = _from_stim.read_dem(_from_stim.load(dem, stim.DetectorErrorModel))
+        return cls._create(**vars(model))
 
     @classmethod
     def from_circuit(
