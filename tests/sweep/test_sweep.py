@@ -1,5 +1,6 @@
 """The sweep against enumeration, a plain transfer matrix and closed forms."""
 
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +12,9 @@ import stim
 import exactqec as xq
 from exactqec._native import sweep
 from exactqec.batches._shots import Shots
+from exactqec.sweep import _order
 from exactqec.sweep import _plan as _sweep_plan
-from exactqec.sweep._driver import SweepCosets
+from exactqec.sweep._driver import SweepCosets, might_sweep_within
 from oracles import DATA, log_cosets_by_transfer, needs_data, syndromes_of
 from sweep_oracles import (
     all_errors,
@@ -52,6 +54,9 @@ def check_against_enumeration(model, shots):
     cosets = SweepCosets(model)
     expected = enumerated_log_cosets(model, shots)
     np.testing.assert_allclose(cosets.log_cosets(chunk(shots)), expected, rtol=0, atol=1e-9)
+    flips, weight = cosets.decide_one(chunk(shots).data[0], 1e-10)
+    chosen = expected[0, flips @ (1 << np.arange(model.num_observables))]
+    np.testing.assert_allclose([chosen, -weight], expected[0].max(), rtol=0, atol=2e-9)
     # The least likely of the possible cosets is the hardest to find an error in.
     wanted = np.where(np.isfinite(expected), expected, np.inf).argmin(axis=1)
     flips = (wanted[:, None] >> np.arange(model.num_observables) & 1).astype(np.uint8)
@@ -196,6 +201,8 @@ def test_impossible_shots_are_named(checks, p):
         cosets.log_cosets(shots)
     with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 12 "):
         cosets.errors_in_cosets(shots, np.zeros((3, 0), np.uint8))
+    with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 0 "):
+        cosets.decide_one(shots.data[2], 1e-10)
 
 
 def test_empty_chunks_and_empty_models():
@@ -227,3 +234,53 @@ def test_a_large_circuit_is_refused():
     model = xq.ErrorModel.from_dem(DATA / "pymatching/surface_code_rotated_memory_x_13_0.01.dem")
     with pytest.raises(xq.UnsupportedModelError, match="a sweep would need"):
         SweepCosets(model)
+
+
+def test_a_sample_refuses_a_large_circuit_before_any_search_of_the_whole(monkeypatch):
+    model = xq.ErrorModel.from_circuit(noisy_circuit("surface_code:rotated_memory_z", 11, 20))
+    searched, search = [], _order._search
+
+    def spy(graph, *arguments, **options):
+        searched.append(graph.rows.shape[1])
+        return search(graph, *arguments, **options)
+
+    monkeypatch.setattr(_order, "_search", spy)
+    with pytest.raises(xq.UnsupportedModelError, match=r"a sweep would need 2\^1\d\d "):
+        SweepCosets(model)
+    assert not might_sweep_within(model, 1.0)
+    assert 0 < sum(searched) < model.num_mechanisms / 3
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: xq.rotated_code(11).depolarizing_model(0.1),
+        lambda: xq.color_code(9, periodic=False).bit_flip_model(0.1),
+        lambda: xq.ErrorModel.from_circuit(noisy_circuit("surface_code:rotated_memory_z", 3, 20)),
+    ],
+)
+def test_a_sample_foretells_the_cost_of_the_plan(build):
+    model = build()
+    seconds = SweepCosets(model).seconds_per_shot
+    for each in (model, shuffled(model, 1)[1]):
+        assert might_sweep_within(each, seconds)
+        assert not might_sweep_within(each, seconds / 100)
+
+
+@pytest.mark.parametrize("kind", [xq.JointMinWeightDecoder, xq.TurboDecoder])
+def test_detectors_that_no_error_touches_are_not_planned_but_are_checked(kind):
+    checks = scipy.sparse.csc_matrix(([1] * 4, ([900, 900, 5, 5], [0, 1, 1, 2])), (10**6, 3))
+    model = xq.ErrorModel.from_check_matrix(checks, 0.1, [1, 0, 0])
+    kind(xq.ErrorModel.from_check_matrix([[1, 1]], 0.1, [1, 0]))  # Imports are not to count.
+    tracemalloc.start()
+    try:
+        decoder = kind(model)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * model.num_detectors
+    shots = checks.T.toarray()
+    assert decoder.decode_batch(shots).tolist() == [[1], [0], [0]]
+    shots[1, 7] = 1
+    with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 1 "):
+        decoder.decode_batch(shots)

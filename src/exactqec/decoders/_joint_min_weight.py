@@ -62,6 +62,7 @@ class JointMinWeightDecoder(Decoder):
                 f"time_limit must be a positive number of seconds or None, not {time_limit!r}."
             )
         self._options = {"method": method, "time_limit": time_limit}
+        model = self._without_idle_detectors()
         self._factors = Factors(model)
         self._solver = _sweep_for(model, method) or IntegerProgram(self._factors, time_limit)
         self.method = "sweep" if isinstance(self._solver, Sweep) else "integer-program"

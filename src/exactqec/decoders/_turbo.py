@@ -54,6 +54,7 @@ class TurboDecoder(Decoder):
                 "TurboDecoder chooses among cosets, so the model needs observables. Pass them to "
                 "from_check_matrix, or use JointMinWeightDecoder."
             )
+        model = self._without_idle_detectors()
         try:
             self._edges = MatchingEdges(model)
         except UnsupportedModelError:

@@ -4,10 +4,15 @@ The sweep keeps a table indexed by the detectors that are still open and by the 
 products give the coset probabilities, and least sums of costs give the most likely error.
 """
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from exactqec._arrays import Bits, Floats
-from exactqec._errors import UnsupportedModelError
+from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
 from exactqec._gf2 import numbers_of
 from exactqec._native import choose_instruction_set
 from exactqec._native.sweep import Sweep as Kernel
@@ -16,10 +21,14 @@ from exactqec.batches._abandon import stop_if_abandoned
 from exactqec.batches._shots import Shots
 from exactqec.models._error_model import ErrorModel
 from exactqec.sweep._factors import Factors
-from exactqec.sweep._plan import plan_sweep
+from exactqec.sweep._plan import might_fit, plan_sweep
+from exactqec.sweep._repeats import once_each
 
 # Sums of larger weights could overflow, which would pass for an impossible syndrome.
 _MAX_WEIGHT = 1e290
+_SECONDS_PER_ENTRY = 7e-10
+# A quicker sweep than this gains too little by looking for a syndrome among the earlier ones.
+_WORTH_A_LOOKUP = 4e-6
 
 
 class Sweep:
@@ -41,25 +50,42 @@ class Sweep:
         observables = factors.observables if with_observables else factors.observables[:0]
         plan = plan_sweep(factors.check_matrix, observables, factors.columns_per_factor)
         self._order = plan.order
+        self._num_flips = observables.shape[0]
         self._kernel = Kernel(choose_instruction_set(instruction_sets()), **plan.arguments)
         self._costs = self._costs_for(None)
         self.width = plan.width
-        self.seconds_per_shot = 1e-7 + 1e-8 * factors.count + 7e-10 * plan.entries
+        self.seconds_per_shot = 1e-7 + 1e-8 * factors.count + _SECONDS_PER_ENTRY * plan.entries
 
     def lightest_labels(self, shots: Shots, flips: Bits | None = None) -> Bits:
         """Shots by factors: the likeliest error with each syndrome and, if given, those flips."""
-        cosets = np.zeros(len(shots), np.uint32)
-        if flips is not None:
-            cosets[:] = numbers_of(flips)
         costs = self._costs if shots.probabilities is None else self._costs_for(shots.probabilities)
-        totals = np.empty(len(shots))
-        in_order = np.empty((len(shots), len(self._order)), np.uint8)
-        self._kernel.lightest_errors(shots.bits, costs, cosets, totals, in_order, stop_if_abandoned)
-        if np.isinf(totals).any():
-            raise shots.impossible(int(np.isinf(totals).argmax()))
-        labels = np.empty_like(in_order)
-        labels[:, self._order] = in_order
-        return labels
+        if flips is None:
+            flips = np.zeros((len(shots), self._num_flips), np.uint8)
+
+        def labels_then_impossibility(questions: Bits) -> Bits:
+            syndromes, wanted = np.hsplit(questions, [questions.shape[1] - self._num_flips])
+            cosets = np.asarray(numbers_of(wanted), np.uint32)
+            totals = np.empty(len(questions))
+            in_order = np.empty((len(questions), len(self._order)), np.uint8)
+            self._kernel.lightest_errors(
+                np.ascontiguousarray(syndromes), costs, cosets, totals, in_order, stop_if_abandoned
+            )
+            answers = np.empty((len(questions), len(self._order) + 1), np.uint8)
+            answers[:, self._order], answers[:, -1] = in_order, np.isinf(totals)
+            return answers
+
+        questions = np.hstack([shots.bits, flips])
+        answers = self._answer(labels_then_impossibility, questions, shots)
+        if answers[:, -1].any():
+            raise shots.impossible(int(answers[:, -1].argmax()))
+        return np.ascontiguousarray(answers[:, :-1])
+
+    def _answer(
+        self, compute: Callable[[Bits], NDArray[Any]], questions: Bits, shots: Shots
+    ) -> NDArray[Any]:
+        if shots.probabilities is not None or self.seconds_per_shot < _WORTH_A_LOOKUP:
+            return compute(questions)
+        return once_each(compute, questions, shots.shared.setdefault((self, compute.__name__), {}))
 
     def _costs_for(self, probabilities: Floats | None) -> Floats:
         return self._factors.costs(probabilities).take(self._order, axis=1)
@@ -90,14 +116,43 @@ class SweepCosets(Sweep):
         if shots.probabilities is not None:
             chances = self._factors.chances(shots.probabilities).take(self._order, axis=1)
             exponents = None
-        logarithms = np.empty((len(shots), self._num_cosets))
-        self._kernel.log_cosets(shots.bits, chances, exponents, logarithms, stop_if_abandoned)
+
+        def sum_cosets(syndromes: Bits) -> Floats:
+            sums = np.empty((len(syndromes), self._num_cosets))
+            self._kernel.log_cosets(syndromes, chances, exponents, sums, stop_if_abandoned)
+            return sums
+
+        logarithms = self._answer(sum_cosets, shots.bits, shots)
         if np.isinf(logarithms).any():
             impossible = np.isinf(logarithms).all(axis=1)
             if impossible.any():
                 raise shots.impossible(int(impossible.argmax()))
         return logarithms
 
+    def decide_one(self, syndrome: Bits, tie: float) -> tuple[Bits, float]:
+        """The first flips within `tie` nats of the likeliest, and -ln of their probability.
+
+        On a small code, each call of NumPy would take as long as the sweep itself.
+        """
+        sums = np.empty((1, self._num_cosets))
+        row = syndrome[np.newaxis]
+        self._kernel.log_cosets(row, self._chances, self._exponents, sums, stop_if_abandoned)
+        (logarithms,) = sums.tolist()
+        least = max(logarithms) - tie
+        if least == -math.inf:
+            raise ImpossibleSyndromeError(0)
+        coset = 0
+        while logarithms[coset] < least:
+            coset += 1
+        flips = np.array([coset >> bit & 1 for bit in range(self._num_flips)], np.uint8)
+        return flips, -logarithms[coset]
+
     def errors_in_cosets(self, shots: Shots, flips: Bits) -> Bits:
         """The most likely error with each shot's syndrome and its row of `flips`."""
         return self._factors.errors(self.lightest_labels(shots, flips))
+
+
+def might_sweep_within(model: ErrorModel, seconds: float) -> bool:
+    """False if a sample of the model shows that a shot takes longer. Far quicker than a plan."""
+    factors = Factors(model)
+    return might_fit(factors.check_matrix, factors.columns_per_factor, seconds / _SECONDS_PER_ENTRY)

@@ -14,12 +14,15 @@ import scipy.sparse
 from exactqec._arrays import Floats, Indices, Sparse
 from exactqec.sweep._trellis import count_open
 
+MAX_WIDTH = 24
 _FINALISTS = 3
 _DIRECTIONS = 12
 # A narrower sweep than this is not worth a search.
 _NARROW = 5
 # How many entries of the adjacency matrix all the greedy fronts may visit together.
 _SEARCH_BUDGET = 1_000_000
+# No search, and no dependent rows, are expected to narrow a large model by this factor.
+FAR_WIDER = 1.5
 
 
 def log2_entries(widths: Indices) -> float:
@@ -35,6 +38,12 @@ def candidate_orders(incidence: Sparse, max_width: int) -> tuple[list[Indices], 
     graph = _Incidence(incidence)
     if not graph.rows.nnz:
         return [np.arange(incidence.shape[1])], 0
+    # The whole is at least as wide as a part, which is quick to search however large the whole is.
+    if incidence.shape[1] > 4 * _sample_size(max_width):
+        outwards = graph.outwards()
+        if _widths_of_start(graph, outwards, max_width).max() > FAR_WIDER * MAX_WIDTH:
+            orders = graph.best([np.arange(len(outwards)), outwards])
+            return orders, graph.width(orders[0])
     orders = graph.best(list(graph.plain_orders()))
     if graph.width(orders[0]) > _NARROW:
         _, labels = connected_components(graph.bipartite(), directed=False)
@@ -53,19 +62,49 @@ def candidate_orders(incidence: Sparse, max_width: int) -> tuple[list[Indices], 
     return orders, graph.width(orders[0])
 
 
+def sampled_widths(incidence: Sparse, max_width: int) -> Indices:
+    """The open rows after each of some neighbouring columns of a CSR matrix, in a good order."""
+    if not incidence.nnz:
+        return np.zeros(0, np.int64)
+    graph = _Incidence(incidence)
+    return _widths_of_start(graph, graph.outwards(), max_width)
+
+
+def _sample_size(max_width: int) -> int:
+    """Enough factors for a ball in a circuit's lattice to be well over `max_width` wide."""
+    return max(2000, max_width**3)
+
+
+def _widths_of_start(graph: "_Incidence", order: Indices, max_width: int) -> Indices:
+    sample = _Incidence(graph.columns[:, np.sort(order[: _sample_size(max_width)])])
+    return sample.widths(_search(sample, max_width, budget=4 * sample.rows.nnz)[0])
+
+
 class _Incidence:
     """Detectors by factors, without the detectors that nothing flips."""
 
     def __init__(self, matrix: Sparse) -> None:
-        entries = matrix.tocoo()
-        used, rows = np.unique(entries.row, return_inverse=True)
-        self.rows = scipy.sparse.csr_matrix(
-            (entries.data, (rows, entries.col)), shape=(len(used), matrix.shape[1])
-        )
+        rows = matrix.tocsr()
+        self.rows = rows[np.diff(rows.indptr) > 0]
         self.columns = self.rows.tocsc()
 
     def bipartite(self) -> Sparse:
-        return scipy.sparse.bmat([[None, self.rows], [self.rows.T, None]], format="csr")
+        """The graph whose nodes are the detectors and then the factors."""
+        rows, columns = self.rows, self.columns
+        neighbours = np.append(rows.indices + rows.shape[0], columns.indices)
+        bounds = np.append(rows.indptr, columns.indptr[1:] + rows.nnz)
+        arrays = np.ones(len(neighbours), bool), neighbours, bounds
+        return scipy.sparse.csr_matrix(arrays, (sum(rows.shape),) * 2)
+
+    def outwards(self) -> Indices:
+        """The factors by their distance from the busiest detector."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        detectors, factors = self.rows.shape
+        busiest = np.diff(self.rows.indptr).argmax()
+        visited = breadth_first_order(self.bipartite(), busiest, return_predecessors=False)
+        near = visited[visited >= detectors] - detectors
+        return np.append(near, np.delete(np.arange(factors), near))
 
     def plain_orders(self) -> Iterator[Indices]:
         from scipy.sparse.csgraph import reverse_cuthill_mckee

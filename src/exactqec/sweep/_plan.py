@@ -14,10 +14,15 @@ import scipy.sparse
 
 from exactqec._arrays import Indices, Sparse, column_rows
 from exactqec._errors import UnsupportedModelError
-from exactqec.sweep._order import candidate_orders, log2_entries
+from exactqec.sweep._order import (
+    FAR_WIDER,
+    MAX_WIDTH,
+    candidate_orders,
+    log2_entries,
+    sampled_widths,
+)
 from exactqec.sweep._trellis import Trellis, minimal_trellis
 
-MAX_WIDTH = 24
 # Over all the tables of one shot. This bounds the time, and the memory of a traceback.
 MAX_LOG2_ENTRIES = 32
 _BLOCK_BITS = 11
@@ -53,19 +58,15 @@ def plan_sweep(checks: Sparse, observables: Sparse, columns_per_factor: int) -> 
     num_detectors, num_observables = checks.shape[0], observables.shape[0]
     _require_width(num_observables)
     columns = np.arange(checks.shape[1]).reshape(-1, columns_per_factor)
-    rows = scipy.sparse.vstack([checks, observables], format="csc")
-    entries = checks.tocoo()
-    incidence = scipy.sparse.csr_matrix(
-        (np.ones(entries.nnz, bool), (entries.row, entries.col // columns_per_factor)),
-        shape=(num_detectors, len(columns)),
-    )
     # A long sweep reaches the limit on all its tables together before the limit on one.
     affordable = min(MAX_WIDTH, MAX_LOG2_ENTRIES + 2 - len(columns).bit_length())
-    orders, open_detectors = candidate_orders(incidence, affordable)
+    orders, open_detectors = candidate_orders(_incidence(checks, columns_per_factor), affordable)
     # Dependent rows can make a table far smaller than the count of open detectors suggests, but
     # only in a small matrix is it quick to find out.
-    if open_detectors > 1.5 * affordable and (min(rows.shape) > 500 or rows.nnz > 200_000):
+    size = min(num_detectors + num_observables, columns.size)
+    if open_detectors > FAR_WIDER * affordable and (size > 500 or checks.nnz > 200_000):
         _require_width(open_detectors + num_observables)
+    rows = scipy.sparse.vstack([checks, observables], format="csc")
     trellises = [minimal_trellis(rows[:, columns[o].ravel()], num_detectors) for o in orders]
     widths = [trellis.widths(columns_per_factor) for trellis in trellises]
     best = min(range(len(orders)), key=lambda k: log2_entries(widths[k]))
@@ -79,6 +80,24 @@ def plan_sweep(checks: Sparse, observables: Sparse, columns_per_factor: int) -> 
     ordered = observables[:, columns[orders[best]].ravel()]
     arguments = _kernel_arguments(trellises[best], ordered, columns_per_factor)
     return SweepPlan(orders[best], width, 2.0**total, arguments)
+
+
+def might_fit(checks: Sparse, columns_per_factor: int, entries: float) -> bool:
+    """False if the tables for a sample of the factors, scaled up to all, far exceed `entries`."""
+    incidence = _incidence(checks, columns_per_factor)
+    log2_mean = math.log2(entries / max(1, incidence.shape[1]))
+    widths = sampled_widths(incidence, max(1, math.ceil(log2_mean)))
+    # A bit to spare, for the better order that a full search may find.
+    return log2_entries(widths) - math.log2(max(1, len(widths))) <= log2_mean + 1
+
+
+def _incidence(checks: Sparse, columns_per_factor: int) -> Sparse:
+    """Detectors by factors, as a CSR matrix."""
+    bounds = checks.indptr[::columns_per_factor]
+    arrays = np.ones(checks.nnz, bool), checks.indices, bounds
+    incidence = scipy.sparse.csc_matrix(arrays, (checks.shape[0], len(bounds) - 1)).tocsr()
+    incidence.sum_duplicates()
+    return incidence
 
 
 def _require_width(width: int) -> None:
