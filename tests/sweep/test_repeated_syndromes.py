@@ -30,7 +30,7 @@ def computed(monkeypatch):
 def test_each_distinct_syndrome_is_computed_once(computed, monkeypatch, kind, has_room):
     if not has_room:
         monkeypatch.setattr(_repeats, "_MOST_BYTES", 4000)
-    model = xq.rotated_code(7).depolarizing_model(0.01)
+    model = xq.rotated_code(9).depolarizing_model(0.005)
     shots = model.sample(1500, seed=1)[0]
     distinct = len(np.unique(shots, axis=0))
     decoder = kind(model, "sweep")
@@ -52,8 +52,8 @@ def test_each_distinct_syndrome_is_computed_once(computed, monkeypatch, kind, ha
 
 @pytest.mark.parametrize("kind", [xq.CosetDecoder, xq.JointMinWeightDecoder])
 def test_the_first_of_several_equal_impossible_shots_is_named(kind):
-    model = xq.toric_code(3).depolarizing_model(0.01)
-    shots = np.zeros((5000, model.num_detectors), np.uint8)
-    shots[[3001, 3002, 4500], 0] = 1
-    with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 3001 "):
+    model = xq.toric_code(4).depolarizing_model(0.01)
+    shots = np.zeros((500, model.num_detectors), np.uint8)
+    shots[[301, 302, 450], 0] = 1
+    with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 301 "):
         kind(model, "sweep").decode_batch(shots, 2)
