@@ -41,21 +41,30 @@ inline Syndromes syndromes_of(const Array<const uint8_t>& shots, bool packed, si
   return {data_of(shots, shots.shape(0) * row_bytes), shots.shape(0), row_bytes, packed};
 }
 
-// From exactqec.matching._join_plan.JoinPlan.
+// From exactqec.matching._join_plan.JoinPlan, which plans these arrays when they are first read.
+inline Decoration decoration_of(nb::handle source) {
+  return {vector_of<int>(source.attr("gadget_sizes")), ragged_of(source.attr("gadget_external")),
+          ragged_of(source.attr("gadget_edges")), vector_of<int>(source.attr("gadget_of")),
+          ragged_of(source.attr("separators"))};
+}
+
+// From exactqec.matching._join_plan.JoinPlan. Hold the GIL when destroying the result.
 inline JoinPlan join_plan_of(nb::handle plan) {
   Graph graph{vector_of<int>(plan.attr("ends")), {}};
   const Ragged<int> incident = ragged_of(plan.attr("incident_edges"));
   graph.neighbors.starts = incident.starts;
+  graph.neighbors.items.reserve(incident.items.size());
   for (int vertex = 0; vertex < incident.size(); ++vertex) {
     for (const int edge : incident[vertex]) {
       graph.neighbors.items.push_back({graph.other_end(edge, vertex), edge});
     }
   }
-  return JoinPlan(std::move(graph),
-                  {vector_of<int>(plan.attr("gadget_sizes")),
-                   ragged_of(plan.attr("gadget_external")), ragged_of(plan.attr("gadget_edges")),
-                   vector_of<int>(plan.attr("gadget_of")), ragged_of(plan.attr("separators"))},
-                  vector_of<double>(plan.attr("weights")), nb::cast<int>(plan.attr("ball_size")));
+  const auto decorate = [plan = nb::borrow(plan)] {
+    nb::gil_scoped_acquire acquire;
+    return decoration_of(plan);
+  };
+  return JoinPlan(std::move(graph), decorate, vector_of<double>(plan.attr("weights")),
+                  nb::cast<int>(plan.attr("ball_size")));
 }
 
 }  // namespace exactqec

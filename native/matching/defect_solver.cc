@@ -34,9 +34,10 @@ std::span<const int> DefectSolver::defects_where(Predicate&& predicate) {
   return {chosen_.data(), size};
 }
 
-bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
-                         const Ragged<Reached>* balls, std::vector<int>& join) {
+bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric, const Balls* balls,
+                         std::vector<int>& join) {
   metric_ = &metric;
+  balls_ = balls;
   count_ = static_cast<int>(defects.size());
   if (defects_.size() < defects.size()) {
     defects_.resize(count_);
@@ -44,8 +45,8 @@ bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric,
   }
   for (int d = 0; d < count_; ++d) {
     const int vertex = defects[d];
-    const Reached* ball = balls ? (*balls)[vertex].data() : &kEmptyBall;
-    defects_[d] = {ball, 0, metric.to_boundary[vertex].distance, 0, vertex, -1, 0};
+    const Reached* ball = balls ? balls->get(vertex, 0, paths_) : &kEmptyBall;
+    defects_[d] = {ball, 0, metric.to_boundary[vertex].distance, 0, vertex, -1, 0, 0};
     defect_at_[vertex] = d;
     unexplored_at_[vertex] = 0;
   }
@@ -138,6 +139,10 @@ inline void DefectSolver::add_edge(Found found) {
 
 void DefectSolver::enlarge_ball(int defect) {
   Defect& self = defects_[defect];
+  while (balls_ && self.tier + 1 < balls_->num_tiers()) {
+    self.ball = balls_->get(self.vertex, ++self.tier, paths_);
+    if (self.ball[self.explored].vertex >= 0) return;
+  }
   if (static_cast<int>(own_balls_.size()) < count_) own_balls_.resize(count_);
   std::vector<Reached>& ball = own_balls_[defect];
   kept_memory_ -= ball.capacity();

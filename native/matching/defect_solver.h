@@ -11,6 +11,7 @@
 #include <span>
 #include <vector>
 
+#include "matching/balls.h"
 #include "matching/blossoms.h"
 #include "matching/metric.h"
 #include "matching/search.h"
@@ -24,9 +25,9 @@ class DefectSolver {
   DefectSolver(const Graph& graph, ShortestPaths& paths);
 
   // Appends a minimum join of `defects`, which must have one; an edge listed twice cancels.
-  // `balls`, if not null, holds a ball for each vertex. Gives up, and returns false, after
+  // `balls`, if not null, are those of this metric. Gives up, and returns false, after
   // O(n^1.25) steps or O(n) memory.
-  bool solve(const std::vector<int>& defects, const Metric& metric, const Ragged<Reached>* balls,
+  bool solve(const std::vector<int>& defects, const Metric& metric, const Balls* balls,
              std::vector<int>& join);
 
   template <class Visit>
@@ -64,6 +65,7 @@ class DefectSolver {
     int vertex;
     int first_arc;
     int degree;
+    int tier;  // Of the last shared ball that it took.
   };
 
   // Edge i is arc 2i, from the defect that found it, and arc 2i + 1 back.
@@ -92,6 +94,7 @@ class DefectSolver {
   const Graph& graph_;
   ShortestPaths& paths_;
   const Metric* metric_ = nullptr;
+  const Balls* balls_ = nullptr;
   int count_ = 0;  // The number of defects, and the closed vertex that stands for the boundary.
   std::vector<Defect> defects_;
   std::vector<int> defect_at_;  // [vertices]; -1 between calls
@@ -103,7 +106,7 @@ class DefectSolver {
   std::vector<Arc> arcs_;
   int num_arcs_ = 0;
   std::vector<int> place_in_ball_;               // [edges]
-  std::vector<std::vector<Reached>> own_balls_;  // [defects]; for those that outgrow the table
+  std::vector<std::vector<Reached>> own_balls_;  // [defects]; for those that outgrow the shared
   int64_t most_steps_, most_memory_, steps_left_ = 0, ball_memory_ = 0, kept_memory_ = 0;
   Blossoms state_;
   Search<DefectSolver> search_;

@@ -4,18 +4,25 @@
 
 namespace exactqec {
 
-JoinPlan::JoinPlan(Graph given_graph, Decoration given_decoration,
+JoinPlan::JoinPlan(Graph given_graph, std::function<Decoration()> decorate,
                    std::vector<double> given_weights, int ball_size)
     : graph(std::move(given_graph)),
-      decoration(std::move(given_decoration)),
-      weights(std::move(given_weights)) {
+      weights(std::move(given_weights)),
+      balls(graph, metric, ball_size),
+      decorate_(std::move(decorate)) {
   ShortestPaths paths;
   metric.assign(graph, weights.data(), 0, paths);
-  balls.starts.push_back(0);
-  for (int vertex = 0; vertex < graph.boundary(); ++vertex) {
-    paths.append_ball(graph, metric.weights, vertex, ball_size, ball_size, balls.items);
-    balls.starts.push_back(static_cast<int>(balls.items.size()));
-  }
+}
+
+JoinPlan::JoinPlan(JoinPlan&& other)
+    : graph(std::move(other.graph)),
+      weights(std::move(other.weights)),
+      metric(std::move(other.metric)),
+      balls(graph, metric, other.balls.size()),
+      decorate_(std::move(other.decorate_)) {}
+
+const Decoration& JoinPlan::decoration() const {
+  return *decoration_.get([&] { return std::make_unique<Decoration>(decorate_()); });
 }
 
 JoinSolver::JoinSolver(const JoinPlan& plan)
@@ -23,7 +30,7 @@ JoinSolver::JoinSolver(const JoinPlan& plan)
       weights_(plan.weights.data()),
       metric_(&plan.metric),
       defect_solver_(plan.graph, paths_),
-      separator_solver_(plan.graph, plan.decoration),
+      separator_solver_(plan.graph),
       is_odd_(plan.graph.neighbors.size()) {}
 
 void JoinSolver::use_weights(const double* weights) {
@@ -64,7 +71,8 @@ const std::vector<int>& JoinSolver::solve(const std::vector<int>& defects, JoinM
 Certificate JoinSolver::certify(const std::vector<int>& defects) {
   Certificate certificate;
   join_.clear();
-  separator_solver_.solve(defects, metric_->weights, metric_ == &plan_.metric, join_, &certificate);
+  separator_solver_.solve(plan_.decoration(), defects, metric_->weights, metric_ == &plan_.metric,
+                          join_, &certificate);
   return certificate;
 }
 
@@ -83,7 +91,7 @@ void JoinSolver::solve_rounded(const std::vector<int>& defects, const Metric& me
     join_.clear();
   }
   ++separator_runs;
-  separator_solver_.solve(defects, metric.weights, own_weights, join_);
+  separator_solver_.solve(plan_.decoration(), defects, metric.weights, own_weights, join_);
 }
 
 // Moving defects along edges of weight 0 is free, and leaves at most one in each erased cluster.

@@ -1,9 +1,12 @@
 // Minimum-weight joins, one shot at a time: what both decoders ask of the matching code.
 #pragma once
 
+#include <functional>
 #include <vector>
 
+#include "matching/balls.h"
 #include "matching/defect_solver.h"
+#include "matching/lazy.h"
 #include "matching/metric.h"
 #include "matching/separator_solver.h"
 
@@ -11,13 +14,22 @@ namespace exactqec {
 
 // What all shots and threads share.
 struct JoinPlan {
-  JoinPlan(Graph graph, Decoration decoration, std::vector<double> weights, int ball_size);
+  // `decorate` is called when a shot first needs the separator solver, from any thread.
+  JoinPlan(Graph graph, std::function<Decoration()> decorate, std::vector<double> weights,
+           int ball_size);
+  // Only before any solver refers to it.
+  JoinPlan(JoinPlan&& other);
+
+  const Decoration& decoration() const;
 
   Graph graph;
-  Decoration decoration;
   std::vector<double> weights;  // [edges]; from 0 to infinity
   Metric metric;
-  Ragged<Reached> balls;  // [detectors]
+  Balls balls;
+
+ private:
+  std::function<Decoration()> decorate_;
+  Lazy<Decoration> decoration_;
 };
 
 enum class JoinMethod { kFastest, kSeparator };

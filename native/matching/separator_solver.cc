@@ -5,14 +5,15 @@
 
 namespace exactqec {
 
-void SeparatorSolver::solve(const std::vector<int>& defects, const std::vector<Weight>& weights,
-                            bool own_weights, std::vector<int>& join, Certificate* certificate) {
+void SeparatorSolver::solve(const Decoration& decoration, const std::vector<int>& defects,
+                            const std::vector<Weight>& weights, bool own_weights,
+                            std::vector<int>& join, Certificate* certificate) {
   weights_ = &weights;
-  decorate(defects, own_weights);
+  decorate(decoration, defects, own_weights);
   const int count = first_vertex_.back();
   state_.reset(count, /*closed=*/true);
-  for (int index = 0; index < decoration_.separators.size(); ++index) {
-    const int searches = insert(decoration_.separators[index]);
+  for (int index = 0; index < decoration.separators.size(); ++index) {
+    const int searches = insert(decoration.separators[index]);
     if (certificate) certificate->searches.push_back(searches);
   }
   state_.expand_all(count, [&](int name) {
@@ -35,20 +36,21 @@ void SeparatorSolver::solve(const std::vector<int>& defects, const std::vector<W
   }
 }
 
-void SeparatorSolver::decorate(const std::vector<int>& defects, bool own_weights) {
+void SeparatorSolver::decorate(const Decoration& decoration, const std::vector<int>& defects,
+                               bool own_weights) {
   const int vertices = graph_.neighbors.size(), boundary = graph_.boundary();
   gadgets_.resize(vertices);
-  for (int v = 0; v < vertices; ++v) gadgets_[v] = decoration_.gadget_of[3 * v];
-  for (const int v : defects) gadgets_[v] = decoration_.gadget_of[3 * v + (own_weights ? 2 : 1)];
-  gadgets_[boundary] = decoration_.gadget_of[3 * boundary + defects.size() % 2];
+  for (int v = 0; v < vertices; ++v) gadgets_[v] = decoration.gadget_of[3 * v];
+  for (const int v : defects) gadgets_[v] = decoration.gadget_of[3 * v + (own_weights ? 2 : 1)];
+  gadgets_[boundary] = decoration.gadget_of[3 * boundary + defects.size() % 2];
 
   first_vertex_.assign(1, 0);
   ends_.assign(graph_.ends.size(), -1);
   for (int v = 0; v < vertices; ++v) {
     const int first = first_vertex_.back();
-    first_vertex_.push_back(first + decoration_.gadget_sizes[gadgets_[v]]);
-    for (const int end : decoration_.gadget_edges[gadgets_[v]]) ends_.push_back(first + end);
-    const auto external = decoration_.gadget_external[gadgets_[v]];
+    first_vertex_.push_back(first + decoration.gadget_sizes[gadgets_[v]]);
+    for (const int end : decoration.gadget_edges[gadgets_[v]]) ends_.push_back(first + end);
+    const auto external = decoration.gadget_external[gadgets_[v]];
     for (size_t port = 0; port < external.size(); ++port) {
       const int edge = graph_.neighbors[v][port].edge;
       if (weight(edge) == kInfinity) continue;

@@ -29,13 +29,13 @@ class SeparatorSolver {
  public:
   static constexpr bool kIsLazy = false;
 
-  SeparatorSolver(const Graph& graph, const Decoration& decoration)
-      : graph_(graph), decoration_(decoration), search_(*this, state_) {}
+  explicit SeparatorSolver(const Graph& graph) : graph_(graph), search_(*this, state_) {}
 
   // Appends a minimum join of `defects`, which must have one. `own_weights` says that the weights
   // are the model's, for which Python may have chosen plain vertices.
-  void solve(const std::vector<int>& defects, const std::vector<Weight>& weights, bool own_weights,
-             std::vector<int>& join, Certificate* certificate = nullptr);
+  void solve(const Decoration& decoration, const std::vector<int>& defects,
+             const std::vector<Weight>& weights, bool own_weights, std::vector<int>& join,
+             Certificate* certificate = nullptr);
 
   template <class Visit>
   void for_each_arc(int vertex, Visit&& visit) const {
@@ -50,11 +50,10 @@ class SeparatorSolver {
     int id;  // The decoding graph's edges keep their numbers, and the gadgets' follow.
   };
 
-  void decorate(const std::vector<int>& defects, bool own_weights);
+  void decorate(const Decoration& decoration, const std::vector<int>& defects, bool own_weights);
   int insert(std::span<const int> separator);
 
   const Graph& graph_;
-  const Decoration& decoration_;
   const std::vector<Weight>* weights_ = nullptr;
   std::vector<int> gadgets_;       // [lattice vertices]
   std::vector<int> first_vertex_;  // [lattice vertices + 1]

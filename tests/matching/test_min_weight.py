@@ -10,6 +10,8 @@ import stim
 
 import exactqec as xq
 from exactqec._arrays import apply_mod2
+from exactqec.graphs._dissection import dissect
+from exactqec.matching import _join_plan
 from oracles import DATA, enumerate_errors, needs_data
 from random_models import possible_syndromes, random_planar_graph
 
@@ -79,6 +81,9 @@ def test_any_weights_on_any_graph_match_enumeration(seed, method):
     np.testing.assert_array_equal(apply_mod2(model.check_matrix, corrections), shots)
     np.testing.assert_allclose(corrections[:, finite] @ weights[finite], least, rtol=1e-9)
     np.testing.assert_allclose(totals, least, rtol=1e-9)
+    decoder = xq.MinWeightDecoder(model, method)
+    singly = zip(*(decoder.decode(shot, return_weight=True) for shot in shots), strict=True)
+    np.testing.assert_equal(tuple(map(np.array, singly)), (corrections, totals))
 
 
 @METHODS
@@ -172,6 +177,40 @@ def test_the_short_cut_hands_hard_shots_to_the_separator_solver():
     counts = decoder._matcher.solve(shot, False, None, False, joins[:, :0].copy(), joins, None)
     assert counts == (1, 1)
     assert joins.all()
+
+
+def test_separators_are_planned_once_when_a_shot_needs_them(monkeypatch):
+    calls = []
+
+    def dissect_after_one_failure(*arguments):
+        calls.append(arguments)
+        if len(calls) == 1:
+            raise KeyboardInterrupt
+        return dissect(*arguments)
+
+    monkeypatch.setattr(_join_plan, "dissect", dissect_after_one_failure)
+    model = xq.toric_code(12).bit_flip_model(0.1)
+    shots, _ = model.sample(200, seed=0)
+    expected = xq.MinWeightDecoder(model).decode_batch(shots, return_weights=True)[1]
+    decoder = xq.MinWeightDecoder(model, "separator")
+    assert not calls
+    with pytest.raises(KeyboardInterrupt):
+        decoder.decode(shots[0])
+    np.testing.assert_allclose(decoder.decode_batch(shots, 4, return_weights=True)[1], expected)
+    assert len(calls) == 2
+
+
+def test_ties_do_not_depend_on_the_shots_decoded_before():
+    model = xq.toric_code(24).bit_flip_model(0.1)
+    shots, _ = model.sample(100, seed=0)
+    expected = xq.MinWeightDecoder(model).decode_batch_to_errors(shots, 1)
+    backwards = xq.MinWeightDecoder(model).decode_batch_to_errors(shots[::-1], 4)
+    np.testing.assert_array_equal(backwards[::-1], expected)
+
+
+def test_a_single_impossible_syndrome_is_refused():
+    with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 0"):
+        xq.MinWeightDecoder(xq.toric_code(2).bit_flip_model(0.1)).decode([1, 0, 0, 0])
 
 
 @METHODS

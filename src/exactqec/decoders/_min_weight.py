@@ -1,14 +1,18 @@
 """Minimum-weight decoding by Fisher gadgets and separators."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from exactqec._arrays import Bits, Floats, apply_mod2
+from exactqec._arrays import Bits, Floats
+from exactqec._errors import ImpossibleSyndromeError
 from exactqec._native.matching import Matcher
 from exactqec.batches._decoder import Decoder
 from exactqec.batches._shots import Shots
 from exactqec.matching._edges import MatchingEdges
+from exactqec.matching._heralds import ignored_heralds
 from exactqec.matching._join_plan import plan_joins
 from exactqec.models._error_model import ErrorModel
 
@@ -21,7 +25,8 @@ class MinWeightDecoder(Decoder):
     matched apart. An edge of probability p weighs ln((1 - p) / p). The weight that
     `return_weights` gives is the sum over the correction, without the edges of probability 1.
 
-    If the model was given no observables, the prediction is the correction itself.
+    If the model was given no observables, the prediction is the correction itself. If it has
+    heralds, which plain matching cannot use, building the decoder gives a warning.
 
     Args:
         model: The noise.
@@ -45,15 +50,20 @@ class MinWeightDecoder(Decoder):
         self._method = method
         model = self._without_idle_detectors()
         self._edges = MatchingEdges(model)
+        if len(heralds := ignored_heralds(model)):
+            warnings.warn(
+                "MinWeightDecoder ignores what heralds say about other errors, and this model has "
+                f"{len(heralds):,}, such as {model._name_detector(heralds[0])}. CorrelatedDecoder "
+                "uses them, and should fail far less often.",
+                stacklevel=2,
+            )
         self._weights = self._edges.weights()
         sizes = np.abs(self._weights)
-        uniform = len(np.unique(sizes)) == 1 and 0 < sizes[0] < np.inf
-        self._plan = plan_joins(
-            self._edges.graph, sizes, plain_defects=bool(model._allows_plain_defects() and uniform)
-        )
+        uniform = model._allows_plain_defects() and 0 < sizes.min() == sizes.max() < np.inf
+        self._plan = plan_joins(self._edges.graph, sizes, plain_defects=bool(uniform))
         observables = self._edges.parts.observables
         self._matcher = Matcher(self._plan, (observables.indptr, observables.indices))
-        self._has_likely_edges = bool(np.any(self._weights < 0))
+        self._negative = self._edges.negative(self._weights[np.newaxis])
         self._seconds_per_shot = (len(sizes) + 1) * (2e-8 if method == "auto" else 1e-6)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -63,6 +73,17 @@ class MinWeightDecoder(Decoder):
         flips, joins, totals = self._match(shots, self.model._predicts_errors(), with_weights)
         return (flips if joins is None else joins), totals
 
+    def _predict_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None]:
+        start = self._negative
+        data = syndrome[np.newaxis] if start.syndromes is None else syndrome ^ start.syndromes
+        flips = start.flips.copy()
+        joins = start.joins.copy() if self.model._predicts_errors() else None
+        totals = start.totals.copy() if with_weight else None
+        separator = self._method == "separator"
+        if not self._matcher.solve(data, False, None, separator, flips, joins, totals)[0]:
+            raise ImpossibleSyndromeError(0)
+        return (flips if joins is None else joins)[0], None if totals is None else totals.item()
+
     def _correct(self, shots: Shots) -> Bits:
         _, joins, _ = self._match(shots, True, False)
         assert joins is not None
@@ -71,25 +92,26 @@ class MinWeightDecoder(Decoder):
     def _match(
         self, shots: Shots, with_joins: bool, with_weights: bool
     ) -> tuple[Bits, Bits | None, Floats | None]:
-        flips = np.zeros((len(shots), self.model.num_observables), np.uint8)
-        joins = np.zeros((len(shots), len(self._weights)), np.uint8) if with_joins else None
-        totals = np.zeros(len(shots)) if with_weights else None
-        data, packed, sizes = shots.data, shots.packed, None
-        if shots.probabilities is not None or self._has_likely_edges:
-            weights = self._weights[np.newaxis]
-            if shots.probabilities is not None:
-                weights = self._edges.weights(shots.probabilities)
-                sizes = np.abs(weights)
-            # An edge of negative weight starts in the correction, and leaving it out has a cost.
-            likely = (weights < 0).view(np.uint8)
-            data, packed = shots.bits ^ apply_mod2(self._edges.parts.check_matrix, likely), False
-            flips ^= apply_mod2(self._edges.parts.observables, likely)
-            if joins is not None:
-                joins ^= likely
-            if totals is not None:
-                totals += weights.sum(axis=1, where=(weights < 0) & np.isfinite(weights))
+        start, sizes = self._negative, None
+        if shots.probabilities is not None:
+            weights = self._edges.weights(shots.probabilities)
+            start, sizes = self._edges.negative(weights), np.abs(weights)
+        data, packed = shots.data, shots.packed
+        if start.syndromes is not None:
+            data, packed = shots.bits ^ start.syndromes, False
+        flips = _for_each(shots, start.flips)
+        joins = _for_each(shots, start.joins) if with_joins else None
+        totals = _for_each(shots, start.totals) if with_weights else None
         separator = self._method == "separator"
         solved, _ = self._matcher.solve(data, packed, sizes, separator, flips, joins, totals)
         if solved < len(shots):
             raise shots.impossible(solved)
         return flips, joins, totals
+
+
+def _for_each(shots: Shots, rows: NDArray[Any]) -> NDArray[Any]:
+    """A fresh row for each shot, from one row or from as many."""
+    result = np.zeros((len(shots), *rows.shape[1:]), rows.dtype)
+    if np.count_nonzero(rows):
+        result[:] = rows
+    return result

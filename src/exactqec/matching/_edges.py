@@ -1,6 +1,7 @@
 """A model's parts as the edges of a matching graph, and the way back from edges to mechanisms."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -13,20 +14,22 @@ from exactqec.models._error_model import ErrorModel
 from exactqec.models._parts import odd_probabilities
 
 
+class NegativeEdges(NamedTuple):
+    """The edges that a correction starts with, and that cost something to leave out. Row by row."""
+
+    joins: Bits
+    syndromes: Bits | None  # None if there are no such edges
+    flips: Bits
+    totals: Floats  # of the finite weights
+
+
 class MatchingEdges:
     """One edge for each part, or for each mechanism of a model that has no parts."""
 
     def __init__(self, model: ErrorModel) -> None:
         self._model = model
         self.parts = model._as_parts()
-        too_large = hyperedges(self.parts.check_matrix)
-        if len(too_large):
-            mechanism = int(self.parts.membership[too_large].tocoo().col.min())
-            raise UnsupportedModelError(
-                f"Cannot match on this model: {model._describe(mechanism)} is a hyperedge that "
-                "is not decomposed into parts of at most two detectors. Build the model with "
-                "decompose_errors=True, or use JointMinWeightDecoder."
-            )
+        _refuse_hyperedges(model)
         self.graph = Graph.from_check_matrix(self.parts.check_matrix)
 
     def weights(self, probabilities: Floats | None = None) -> Floats:
@@ -44,6 +47,17 @@ class MatchingEdges:
         else:
             odd, even = odd_probabilities(self.parts.membership, probabilities)
         return log_odds_against(odd, even)
+
+    def negative(self, weights: Floats) -> NegativeEdges:
+        """The edges of negative weight in each row of `weights`."""
+        is_negative = weights < 0
+        joins = is_negative.view(np.uint8)
+        return NegativeEdges(
+            joins,
+            apply_mod2(self.parts.check_matrix, joins) if is_negative.any() else None,
+            apply_mod2(self.parts.observables, joins),
+            weights.sum(axis=1, where=is_negative & np.isfinite(weights)),
+        )
 
     def to_mechanisms(self, joins: Bits, first_shot: int) -> Bits:
         """Errors that flip the same detectors and observables as the rows of `joins`."""
@@ -90,6 +104,24 @@ class MatchingEdges:
         error = np.zeros(self._model.num_mechanisms, np.uint8)
         error[mechanisms] = to_bits([combination], len(mechanisms))[0]
         return error
+
+
+def _refuse_hyperedges(model: ErrorModel) -> None:
+    parts = model._as_parts()
+    too_large = hyperedges(parts.check_matrix)
+    if not len(too_large):
+        return
+    # An error on very many detectors stops Stim from decomposing any, so the largest is to blame.
+    sizes = np.diff(parts.check_matrix.indptr)
+    rows = parts.membership.tocsr()
+    culprit = int(rows[sizes == sizes.max()].indices.min())
+    others = len(np.unique(rows[too_large].indices)) - 1
+    raise UnsupportedModelError(
+        f"Cannot match on this model: {model._describe(culprit, in_parts=True)} is a hyperedge "
+        "that is not decomposed into parts of at most two detectors"
+        + (f", like {others:,} more of its errors. " if others else ". ")
+        + "CorrelatedDecoder decomposes errors itself, and takes such a model."
+    )
 
 
 def log_odds_against(odd: Floats, even: Floats) -> Floats:

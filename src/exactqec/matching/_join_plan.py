@@ -1,7 +1,8 @@
 """Everything that the matching kernels need to know about one graph, as flat arrays."""
 
-from dataclasses import dataclass
+import threading
 from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,23 +15,48 @@ _FREE_BALL_ENTRIES = 2**19
 _MOST_BALL_ENTRIES = 2**24
 
 
-@dataclass(frozen=True)
-class JoinPlan:
-    """See native/matching/graph.h for the meaning of each array."""
+class Decoration(NamedTuple):
+    """What only the separator solver needs. See native/matching/graph.h for each array."""
 
-    ends: Indices
-    incident_edges: Ragged
-    weights: Floats
     gadget_sizes: Indices
     gadget_external: Ragged
     gadget_edges: Ragged
     gadget_of: Indices
     separators: Ragged
-    ball_size: int  # How many of its nearest vertices to list for each vertex in advance.
+
+
+class JoinPlan:
+    """The arrays of `join_plan_of` in native/bindings/arrays.h."""
+
+    def __init__(self, graph: Graph, weights: Floats, plain_defects: bool) -> None:
+        starts, halves = graph.half_edges
+        self.ends = graph.ends
+        self.incident_edges = Ragged(starts, halves // 2)
+        self.weights = weights
+        mean_degree = int(starts[-2]) / max(1, graph.boundary)
+        wanted = max(int(32 * min(mean_degree, 12)), _FREE_BALL_ENTRIES // graph.num_vertices)
+        # How many of its nearest vertices may be kept for each vertex.
+        self.ball_size = max(4, min(wanted, _MOST_BALL_ENTRIES // graph.num_vertices))
+        self._graph, self._plain_defects = graph, plain_defects
+        self._decoration: Decoration | None = None
+        self._lock = threading.Lock()
+
+    def __getattr__(self, name: str) -> Any:
+        """The `Decoration`'s arrays, planned when first read. Few shots ever need them."""
+        if name not in Decoration._fields:
+            raise AttributeError(name)
+        with self._lock:
+            if self._decoration is None:
+                self._decoration = _decorate(self._graph, self._plain_defects)
+        return getattr(self._decoration, name)
 
 
 def plan_joins(graph: Graph, weights: Floats, *, plain_defects: bool = False) -> JoinPlan:
     """The plan for a decoding graph with weights from 0 to infinity."""
+    return JoinPlan(graph, weights, plain_defects)
+
+
+def _decorate(graph: Graph, plain_defects: bool) -> Decoration:
     index_of: dict[Gadget, int] = {}
 
     def choices(degree: int, *, planar: bool, plain: bool) -> list[int]:
@@ -48,16 +74,10 @@ def plan_joins(graph: Graph, weights: Floats, *, plain_defects: bool = False) ->
         *map(by_kind.__getitem__, kinds),
         choices(boundary_degree, planar=True, plain=False),
     ]
-    mean_degree = sum(degrees) / max(1, len(degrees))
-    wanted = max(int(32 * min(mean_degree, 12)), _FREE_BALL_ENTRIES // graph.num_vertices)
-    return JoinPlan(
-        ends=graph.ends,
-        incident_edges=Ragged(graph.half_edges.starts, graph.half_edges.items // 2),
-        weights=weights,
+    return Decoration(
         gadget_sizes=np.array([gadget.size for gadget in index_of], np.int32),
         gadget_external=Ragged.of(gadget.external for gadget in index_of),
         gadget_edges=Ragged.of(list(chain(*gadget.edges)) for gadget in index_of),
         gadget_of=np.array(gadget_of, np.int32),
         separators=Ragged.of(dissect(graph, [graph.boundary]).separators),
-        ball_size=max(4, min(wanted, _MOST_BALL_ENTRIES // graph.num_vertices)),
     )

@@ -28,9 +28,9 @@ _PAGE_BYTES = 2**18
 
 # Stim escapes any "]" and line break in a tag.
 _TAG = re.compile(rb"\[[^\]]*\]")
-_SHIFT_OR_BRACE = re.compile(rb"(shift_detectors.*|repeat.*|})")
+_SHIFT_OR_BRACE = re.compile(rb"\n *([sr}].*)")
 _MARKS = b"EP|(,DL^"
-_MARKS_TO_SPACES = bytes.maketrans(_MARKS + b")", b" " * (len(_MARKS) + 1))
+_MARKS_TO_SPACES = bytes.maketrans(_MARKS, b" " * len(_MARKS))
 _ALL_BUT_MARKS = bytes(set(range(256)) - set(_MARKS))
 _ERROR, _PLACE, _BREAK, _OPEN, _COMMA, _DETECTOR, _OBSERVABLE, _CARET = _MARKS
 
@@ -109,43 +109,43 @@ class _Reader:
     def read(self, page: bytes) -> Written:
         page = self._take_structure(_TAG.sub(b"", page) if b"[" in page else page)
         page = page.replace(b"error", b"E").replace(b"detector", b"P")
-        page = re.sub(rb"logical_observable.*", b"", page)
+        page = re.sub(rb"logical_observable L\d+", b"", page)
         marks = np.frombuffer(page.translate(None, _ALL_BUT_MARKS), np.uint8)
         starts_line = (marks == _ERROR) | (marks == _PLACE) | (marks == _BREAK)
-        has_number = ~starts_line & (marks != _CARET)
-        numbers = np.zeros(len(marks))
-        if has_number.any():
-            numbers[has_number] = np.fromstring(page.translate(_MARKS_TO_SPACES), sep=" ")
+        is_argument = (marks == _OPEN) | (marks == _COMMA)
+        is_target = (marks == _DETECTOR) | (marks == _OBSERVABLE)
+        arguments, targets = _numbers(page)
 
         lines = marks[starts_line]
-        line_kind = lines[np.cumsum(starts_line) - 1]
-        in_error, in_place = line_kind == _ERROR, line_kind == _PLACE
+        in_error = (lines == _ERROR)[np.cumsum(starts_line) - 1]
         starts_part = (marks == _ERROR) | (marks == _CARET)
-        is_target = in_error & ((marks == _DETECTOR) | (marks == _OBSERVABLE))
-        is_coordinate = in_place & ((marks == _OPEN) | (marks == _COMMA))
         # Past the limits, an index is either refused later or in a block that repeats 0 times.
-        rows = numbers[is_target].clip(max=MAX_DETECTORS - 1).astype(np.int32)
-        is_observable = marks[is_target] == _OBSERVABLE
-        rows[is_observable] = MAX_DETECTORS + rows[is_observable].clip(max=MAX_OBSERVABLES - 1)
+        rows = np.where(
+            marks[is_target] == _OBSERVABLE,
+            MAX_DETECTORS + np.minimum(targets, MAX_OBSERVABLES - 1),
+            np.minimum(targets, MAX_DETECTORS - 1),
+        )
+        is_flipped, is_probability = in_error[is_target], in_error[is_argument]
         size = MAX_DETECTORS + MAX_OBSERVABLES, np.count_nonzero(starts_part)
-        parts = parity_matrix(rows, np.cumsum(starts_part)[is_target] - 1, size)
+        parts = parity_matrix(
+            rows[is_flipped], np.cumsum(starts_part)[is_target & in_error] - 1, size
+        )
         parts_in_run = _count_from(marks == _BREAK, starts_part)
         return Written(
             _count_from(lines == _BREAK, lines == _ERROR),
-            numbers[in_error & (marks == _OPEN)],
+            arguments[is_probability],
             _count_from(marks == _ERROR, starts_part),
             parts_in_run,
             *_distinct_in_each(self._keys(parts), parts_in_run),
             _count_from(lines == _BREAK, lines == _PLACE),
-            numbers[in_place & (marks == _DETECTOR)].clip(max=MAX_DETECTORS).astype(np.int32),
-            _count_from(marks == _PLACE, is_coordinate),
-            numbers[is_coordinate],
+            rows[~is_flipped].astype(np.int32),
+            _count_from(marks == _PLACE, is_argument & ~in_error),
+            arguments[~is_probability],
         )
 
     def _take_structure(self, page: bytes) -> bytes:
         """Notes the shifts and the braces, and returns the runs between them, each after a "|"."""
-        has_any = any(word in page for word in (b"shift", b"{", b"}"))
-        pieces = _SHIFT_OR_BRACE.split(page) if has_any else [page]
+        pieces = _SHIFT_OR_BRACE.split(b"\n" + page)
         for line in *pieces[1::2], b"":
             items = self.open_blocks[-1].items
             items.append(self._runs)
@@ -190,6 +190,16 @@ class _Reader:
         starts = np.cumsum([0, *map(len, self._shape_of)]) // 4
         size = MAX_DETECTORS + MAX_OBSERVABLES, len(self._shape_of)
         return scipy.sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, starts), shape=size)
+
+
+def _numbers(page: bytes) -> tuple[Floats, Indices]:
+    """The numbers in parentheses, and the others."""
+    pieces = page.replace(b")", b"(").split(b"(")
+    inside = b",".join(pieces[1::2]).split(b",") if len(pieces) > 1 else []
+    # Probabilities recur, and converting all their digits is slow.
+    value_of = {text: float(text) for text in set(inside)}
+    outside = b"".join(pieces[::2]).translate(_MARKS_TO_SPACES).strip()
+    return np.fromiter(map(value_of.get, inside), float), np.fromstring(outside, np.int64, sep=" ")
 
 
 def _count_from(starts: np.ndarray, counted: np.ndarray) -> Indices:

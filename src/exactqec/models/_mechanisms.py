@@ -154,11 +154,19 @@ class Mechanisms:
     def _replace(self, **changes: Any) -> Self:
         return self._create(**(vars(self) | changes))
 
-    def _describe(self, mechanism: int) -> str:
+    def _name_detector(self, detector: int) -> str:
+        """One detector in Stim's notation, by the number that the user knows."""
+        return f"D{detector if self._detector_names is None else self._detector_names[detector]}"
+
+    def _describe(self, mechanism: int, *, in_parts: bool = False) -> str:
         """One mechanism in Stim's notation, for error messages."""
-        rows = column_rows(self.check_matrix, mechanism)
-        if self._detector_names is not None:
-            rows = self._detector_names[rows].tolist()
-        targets = [f"D{row}" for row in rows]
-        targets += [f"L{row}" for row in column_rows(self.observables, mechanism)]
-        return " ".join([f"error({self.probabilities[mechanism]:g})", *targets])
+
+        def targets(source: "Mechanisms | Parts", column: int) -> str:
+            detectors = map(self._name_detector, column_rows(source.check_matrix, column))
+            observables = (f"L{row}" for row in column_rows(source.observables, column))
+            return " ".join([*detectors, *observables])
+
+        text = targets(self, mechanism)
+        if in_parts and (parts := self._parts):
+            text = " ^ ".join(targets(parts, p) for p in column_rows(parts.membership, mechanism))
+        return f"error({self.probabilities[mechanism]:g}) {text}".rstrip()

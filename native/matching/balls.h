@@ -1,0 +1,42 @@
+// The vertices nearest to each detector, listed when a shot first needs them, for all threads.
+//
+// Most defects find a partner close by, so a detector has a short ball and some longer ones. Each
+// is fixed by the graph alone: no answer depends on which of them have been listed before.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "matching/lazy.h"
+#include "matching/metric.h"
+
+namespace exactqec {
+
+class Balls {
+ public:
+  // The longest balls hold up to `size` vertices. The graph and the metric must outlive this.
+  Balls(const Graph& graph, const Metric& metric, int size);
+
+  int size() const { return counts_.back(); }
+  int num_tiers() const { return static_cast<int>(counts_.size()); }
+
+  // As from ShortestPaths::append_ball, with its sentinel. It begins with that of any lower tier.
+  const Reached* get(int vertex, int tier, ShortestPaths& paths) const {
+    return lists_[tier * num_detectors_ + vertex].get([&] { return list(vertex, tier, paths); });
+  }
+
+  // The longest ball of every detector at once, for a caller that reads them all.
+  operator const Ragged<Reached>&() const;
+
+ private:
+  std::unique_ptr<Reached[]> list(int vertex, int tier, ShortestPaths& paths) const;
+
+  const Graph& graph_;
+  const Metric& metric_;
+  size_t num_detectors_;
+  std::vector<int> counts_;             // [tiers]
+  std::vector<Lazy<Reached[]>> lists_;  // [tiers * detectors]
+  Lazy<Ragged<Reached>> table_;
+};
+
+}  // namespace exactqec
