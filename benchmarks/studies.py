@@ -17,8 +17,8 @@ import numpy as np
 
 from exactqec import studies
 from exactqec.codes._by_name import build_code, build_model
+from exactqec.studies._code_task import CodeTask
 from exactqec.studies._format import stream_name
-from exactqec.studies._task import Task
 from exactqec.studies._work import Work, perform
 from timing import best_times, mean_times, print_table
 
@@ -87,7 +87,13 @@ def sustained(shots: int, rounds: int) -> Iterator[list[object]]:
 def sampling(shots: int) -> Iterator[list[object]]:
     model = build_model(build_code(POINT["code"], POINT["distance"]), POINT["noise"], POINT["p"])
     for decoder in DECODERS:
-        work = Work(Task(**POINT, decoder=decoder), 1, stream_name(1), 0, shots)
+        work = Work(
+            CodeTask(**POINT, decoder=decoder),
+            1,
+            stream_name(CodeTask.sampler_version(), 1),
+            0,
+            shots,
+        )
         alone, whole = best_times(partial(model.sample, shots, seed=1), partial(perform, work))
         yield [decoder, 1e6 * alone / shots, 1e6 * whole / shots, alone / whole]
 

@@ -13,8 +13,9 @@ import exactqec as xq
 from commands import output, refusal
 from exactqec import studies
 from exactqec.codes._by_name import CODES, NOISES, build_code, build_model
+from exactqec.studies._code_task import CodeTask
 from exactqec.studies._tally import Tally
-from exactqec.studies._task import DECODER_NAMES, Task
+from exactqec.studies._task import DECODER_NAMES
 from exactqec.studies._work import Work, perform
 from oracles import enumerate_errors
 
@@ -103,7 +104,8 @@ def test_counts_do_not_depend_on_the_workers_or_on_interruptions(tmp_path):
 
 
 def test_results_that_arrive_out_of_order_wait_for_their_turn():
-    tally = Tally(Task("rotated", 3, "bit-flip", 0.1, "min-weight"), {}, 1, 200, None)
+    tally = Tally(CodeTask("rotated", 3, "bit-flip", 0.1, "min-weight"), {}, 1, 200, None)
+    tally.open_stream(1)
     first = tally.next_work(1)
     tally.record(first, perform(first))
     second, *later = iter(lambda: tally.next_work(1), None)
@@ -117,7 +119,7 @@ def test_results_that_arrive_out_of_order_wait_for_their_turn():
 
 
 def test_blocks_of_a_stream_are_independent():
-    task = Task("rotated", 3, "bit-flip", 0.1, "min-weight")
+    task = CodeTask("rotated", 3, "bit-flip", 0.1, "min-weight")
     works = [Work(task, 1, "stream1_seed1", 4096 * n, 4096 * (n + 1)) for n in range(100)]
     errors = np.array([perform(work).errors for work in works])
     assert errors.var() / (errors.mean() * (1 - errors.mean() / 4096)) == pytest.approx(1, abs=0.4)
@@ -125,7 +127,7 @@ def test_blocks_of_a_stream_are_independent():
 
 def test_a_worker_of_another_release_refuses():
     with pytest.raises(ValueError, match="same release"):
-        perform(Work(Task("rotated", 3, "bit-flip", 0.1, "coset"), 1, "stream0_seed1", 0, 1))
+        perform(Work(CodeTask("rotated", 3, "bit-flip", 0.1, "coset"), 1, "stream0_seed1", 0, 1))
 
 
 def test_runs_with_other_seeds_or_none_add_up(tmp_path):

@@ -7,13 +7,14 @@ import sys
 from contextlib import ExitStack, closing
 
 import pytest
+import stim
 
 from commands import refusal, wait_until
 from exactqec import studies
-from exactqec.studies import _cluster
+from exactqec.studies import _circuit_task, _cluster
+from exactqec.studies._code_task import CodeTask
 from exactqec.studies._dispatch import try_decoders
 from exactqec.studies._tally import Tally
-from exactqec.studies._task import Task
 from exactqec.studies._work import Work, perform
 from exactqec.studies._workers import Processes
 
@@ -25,14 +26,14 @@ def counts(stats):
 
 
 def test_a_killed_local_worker_is_replaced_and_refusals_come_back():
-    work = Work(Task("rotated", 9, "bit-flip", 0.1, "min-weight"), 1, "stream1_seed1", 0, 2000)
+    work = Work(CodeTask("rotated", 9, "bit-flip", 0.1, "min-weight"), 1, "stream1_seed1", 0, 2000)
     workers = Processes(1)
     try:
         future = workers.submit(work)
         workers._children[0].kill()
         assert future.result(120).errors == perform(work).errors
         assert len(workers._children) == 2
-        unsupported = Task("rotated", 3, "bit-flip", 0.1, "restriction")
+        unsupported = CodeTask("rotated", 3, "bit-flip", 0.1, "restriction")
         with pytest.raises(ValueError, match="colour codes only"):
             workers.submit(Work(unsupported, 1, "stream1_seed1", 0, 1)).result(120)
     finally:
@@ -41,13 +42,16 @@ def test_a_killed_local_worker_is_replaced_and_refusals_come_back():
 
 @pytest.mark.parametrize(("distances", "held"), [([3], [3, 3]), ([3, 5, 7], [5, 7])])
 def test_idle_local_workers_build_their_first_decoders_at_once(distances, held):
-    tasks = [Task("rotated", distance, "bit-flip", 0.1, "min-weight") for distance in distances]
+    tasks = [CodeTask("rotated", distance, "bit-flip", 0.1, "min-weight") for distance in distances]
+    tallies = [Tally(task, {}, 1, 100, None) for task in tasks]
+    for tally in tallies:
+        tally.open_stream(1)
     with closing(Processes(2)) as workers:
-        try_decoders([Tally(task, {}, 1, 100, None) for task in tasks], workers)
+        try_decoders(tallies, workers)
         assert sorted(task.distance for task in workers._idle.values()) == held
 
 
-def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path):
+def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     with ExitStack() as stack:
 
@@ -78,6 +82,15 @@ def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path):
             stats = studies.collect(**study, progress=kill_while_it_works)
         assert victim.returncode == (1 if sys.platform == "win32" else -9)
         assert counts(stats) == counts(studies.collect(**STUDY, max_shots=30_000, workers=1))
+
+        circuit = stim.Circuit.generated(
+            "repetition_code:memory", distance=5, rounds=3, after_clifford_depolarization=0.1
+        )
+        point = {"circuits": circuit, "decoders": "coset", "max_shots": 9000, "seed": 1}
+        local = studies.collect(**point, gaps=True, workers=1)
+        with monkeypatch.context() as patch:  # As if this machine had another build of Stim.
+            patch.setattr(_circuit_task, "stim_sampler_version", lambda: 2)
+            assert counts(studies.collect(**point, gaps=True, scheduler=address)) == counts(local)
 
         with pytest.raises(ValueError, match="colour codes only"):
             studies.collect(**study | {"decoders": "restriction"})

@@ -95,7 +95,7 @@ def test_matching_on_the_torus_has_its_published_threshold():
 
 def test_the_plot_shows_the_rates_their_wilson_bands_and_the_threshold():
     stats = synthetic()
-    (axes,) = studies.plot(stats).axes
+    (axes,) = studies.plot(stats, per_shot=True).axes
     assert axes.lines[0].get_ydata().tolist() == [each.errors / 20_000 for each in stats[:7]]
     corners = axes.collections[0].get_paths()[0].vertices
     interval = scipy.stats.binomtest(stats[0].errors, 20_000).proportion_ci(method="wilson")
@@ -108,7 +108,8 @@ def test_the_command_prints_thresholds_and_draws_or_refuses(tmp_path, monkeypatc
     stats = synthetic([0, *NEAR], note="$\\oops{$\x1b[2J")
     (tmp_path / "s.csv").write_text("\n".join(map(str, [sinter.CSV_HEADER, *stats])))
     printed = output("plot", "--in", "s.csv", "--out", "p.svg").decode()
-    assert printed == f"{studies.fit_thresholds(stats)[0]}\n"
+    results = [*studies.fit_thresholds(stats), *studies.fit_suppression(stats)]
+    assert printed == "".join(f"{each}\n" for each in results)
     assert "threshold 0.10" in printed and "\x1b" not in printed
     assert "<svg" in (tmp_path / "p.svg").read_text()
     (tmp_path / "empty.csv").write_text(sinter.CSV_HEADER)

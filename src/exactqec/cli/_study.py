@@ -1,35 +1,44 @@
-"""`collect` and `plot`."""
+"""`collect`: runs a study of a code or of circuits."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from exactqec import studies
-from exactqec._output import atomic_output, refuse_overwriting
 from exactqec.cli import _options
 from exactqec.cli._lists import parse_integer, parse_integers, parse_names, parse_numbers
 from exactqec.cli._messages import note, progress_bar
-from exactqec.studies._rates import uses_posteriors
+from exactqec.cli._study_plot import plot_command as plot_command
+from exactqec.cli._study_tables import print_totals
+from exactqec.codes._by_name import CODES
+from exactqec.studies._circuit_names import as_value
 from exactqec.studies._task import DECODER_NAMES
-from exactqec.studies._threshold import with_uncertainty
-
-if TYPE_CHECKING:
-    import sinter
 
 _LIST_HELP = "A list with commas, in which START:STOP:STEP is a range with both ends."
 _LOG_SECONDS = 10
 
 
 def collect_command(
+    context: typer.Context,
+    # A flag takes one value, so the rest of a shell's glob arrives here.
+    more_circuits: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="FILE")] = None,
     *,
-    code: _options.Code,
-    distances: Annotated[str, typer.Option("--distances", help=_LIST_HELP)],
-    p: Annotated[str, typer.Option("--p", help=f"Error probabilities. {_LIST_HELP}")],
+    code: Annotated[str | None, typer.Option("--code", help=f"One of {', '.join(CODES)}.")] = None,
+    distances: Annotated[str | None, typer.Option("--distances", help=_LIST_HELP)] = None,
+    p: Annotated[str | None, typer.Option("--p", help=f"Error probabilities. {_LIST_HELP}")] = None,
+    circuits: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--circuits",
+            metavar="FILE...",
+            help="Stim circuits in place of a code, with names such as d=7,p=0.002,r=7.stim.",
+        ),
+    ] = None,
     decoders: Annotated[
         str, typer.Option("--decoders", help=f"A list of {', '.join(DECODER_NAMES)}.")
     ],
@@ -57,15 +66,27 @@ def collect_command(
         list[str] | None,
         typer.Option("--metadata", metavar="KEY=TEXT", help="Label the rows. May be repeated."),
     ] = None,
+    gaps: Annotated[
+        bool, typer.Option("--gaps", help="Record the gaps, for a plot of postselection.")
+    ] = False,
+    approximate: _options.ApproximateDisjointErrors = False,
+    gauge: _options.AllowGaugeDetectors = False,
 ) -> None:
-    """Count decoders' failures over distances and error probabilities."""
+    """Count decoders' failures on circuits, or on a code over distances and error probabilities."""
+    if not circuits:
+        if more_circuits:
+            context.fail(f"Got unexpected extra argument ({more_circuits[0]}).")
+        for flag, value in {"--code": code, "--distances": distances, "--p": p}.items():
+            if value is None:
+                context.fail(f"Missing option '{flag}'. Or give --circuits in place of a code.")
     if str(out) == "-":
         raise ValueError("--out must be a file, because the study resumes from it.")
     with _progress() as progress:
         stats = studies.collect(
             code=code,
-            distances=parse_integers(distances, "--distances"),
-            p=map(float, parse_numbers(p, "--p")),
+            distances=None if distances is None else parse_integers(distances, "--distances"),
+            p=None if p is None else map(float, parse_numbers(p, "--p")),
+            circuits=[*circuits, *(more_circuits or [])] if circuits else None,
             decoders=parse_names(decoders),
             max_shots=parse_integer(max_shots, "--max_shots"),
             noise=noise,
@@ -74,50 +95,25 @@ def collect_command(
             out=out,
             workers=workers,
             scheduler=scheduler,
-            metadata=_parse_metadata(metadata or []),
+            metadata=_parse_metadata(metadata or [], bool(circuits)),
+            gaps=gaps,
+            approximate_disjoint_errors=approximate,
+            allow_gauge_detectors=gauge,
             progress=progress,
         )
-    _print_totals(stats)
+    print_totals(stats)
 
 
-def plot_command(
-    files: Annotated[
-        list[Path] | None, typer.Argument(help="CSV files from collect or from sinter.")
-    ] = None,
-    *,
-    more_files: Annotated[
-        list[Path] | None, typer.Option("--in", help="A CSV file, as sinter plot takes it.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", readable=False, help="The picture: a .png, .svg or .pdf file."),
-    ] = None,
-) -> None:
-    """Print a study's thresholds, and draw its curves."""
-    paths = [*(more_files or []), *(files or [])]
-    if not paths:
-        raise ValueError("Name a CSV file, as in `exactqec plot stats.csv --out plot.png`.")
-    if out and out.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--out must end in .png, .svg or .pdf, and {out} does not.")
-    for path in paths:
-        refuse_overwriting({"--out": out}, {"--in": path})
-    stats = studies.read_stats(*paths)
-    thresholds = studies.fit_thresholds(stats)
-    if out:
-        with atomic_output(out) as stream:
-            studies.plot(stats).savefig(stream, format=out.suffix[1:].lower())
-    print(*thresholds, sep="\n")
-    if not out:
-        note("to draw the curves too, pass --out plot.png")
-
-
-def _parse_metadata(items: list[str]) -> dict[str, str]:
-    metadata = {}
+def _parse_metadata(items: list[str], of_circuits: bool) -> dict[str, Any]:
+    """A code's labels stay text, because stored studies know their rows by them."""
+    metadata: dict[str, Any] = {}
     for item in items:
-        key, equals, text = item.partition("=")
-        if not key or not equals or key in metadata:
-            raise ValueError(f"--metadata takes KEY=TEXT, with each key once, not {item!r}.")
-        metadata[key] = text
+        is_list = of_circuits and all("=" in term for term in item.split(","))
+        for term in item.split(",") if is_list else [item]:
+            key, equals, text = term.partition("=")
+            if not key or not equals or key in metadata:
+                raise ValueError(f"--metadata takes KEY=TEXT, with each key once, not {item!r}.")
+            metadata[key] = as_value(text) if of_circuits else text
     return metadata
 
 
@@ -135,16 +131,3 @@ def _progress() -> Iterator[Callable[[float, int], None]]:
                 logged = time.monotonic()
 
         yield report
-
-
-def _print_totals(stats: "list[sinter.TaskStats]") -> None:
-    table = [["decoder", "d", "p", "shots", "errors", "failure rate", "from posteriors"]]
-    for each in stats:
-        point = (each.decoder, each.json_metadata["d"], each.json_metadata["p"])
-        counted = with_uncertainty(*studies.failure_rate(each, posteriors=False))
-        estimated = with_uncertainty(*studies.failure_rate(each)) if uses_posteriors(each) else ""
-        table.append([*map(str, (*point, each.shots, each.errors)), counted, estimated])
-    columns = [column for column in zip(*table, strict=True) if any(column[1:])]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -2,11 +2,13 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from exactqec.studies._task import Task
 from exactqec.studies._work import Outcome, Work, perform
 from exactqec.studies._workers import Workers
 
@@ -58,28 +60,35 @@ class Cluster(Workers):
             self._threads, self._counted = threads, time.monotonic()
         return self._threads
 
+    def sampler_version(self, task: Task) -> int:
+        # This machine only counts, so it may be a laptop whose Stim draws other shots.
+        return int(self.wait_for(self._call(task, task.sampler_version)))
+
     def submit(self, work: Work) -> Future[Outcome]:
-        result: Future[Outcome] = Future()
+        return self._call(work.task, perform, work)
+
+    def _call(self, task: Task, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        result: Future[Any] = Future()
         try:
-            remote = self._client.submit(perform, work, pure=False)
+            remote = self._client.submit(function, *arguments, pure=False)
         except Exception as error:
             raise self._lost() from error
         self._running.add(remote)
-        remote.add_done_callback(partial(self._deliver, work, result))
+        remote.add_done_callback(partial(self._deliver, task, result))
         return result
 
     def close(self) -> None:
         with suppress(OSError):
             self._client.close(timeout=_CONNECT_SECONDS)
 
-    def _deliver(self, work: Work, result: Future[Outcome], remote: Any) -> None:
+    def _deliver(self, task: Task, result: Future[Any], remote: Any) -> None:
         try:
             result.set_result(remote.result())
         except ValueError as error:
             result.set_exception(error)
         except BaseException as error:
             failure = ChildProcessError(
-                f"The cluster could not run {work.task} ({type(error).__name__}: {error}). Check "
+                f"The cluster could not run {task} ({type(error).__name__}: {error}). Check "
                 "that the scheduler and the workers have this release of exactqec and enough memory"
             )
             result.set_exception(self._lost() if remote.cancelled() else failure)

@@ -3,15 +3,19 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import stim
 
 from exactqec._arrays import as_integer
 from exactqec.batches._chunks import thread_count
 from exactqec.studies._append import StatsFile
+from exactqec.studies._circuit_task import check_circuits, circuit_tasks
 from exactqec.studies._cluster import Cluster
+from exactqec.studies._code_task import code_tasks
 from exactqec.studies._dispatch import dispatch, try_decoders
 from exactqec.studies._tally import Tally, fresh_seed
-from exactqec.studies._task import task_grid
+from exactqec.studies._task import largest_of_each_series
 from exactqec.studies._workers import Processes, ThisThread, Workers
 
 if TYPE_CHECKING:
@@ -19,12 +23,16 @@ if TYPE_CHECKING:
 
 _MAX_WORKERS_PER_CORE = 16
 
+_Source: TypeAlias = "stim.Circuit | str | os.PathLike[str]"
+_Circuit: TypeAlias = "_Source | tuple[_Source, Mapping[str, Any]]"
+
 
 def collect(
     *,
-    code: str,
-    distances: Iterable[int] | int,
-    p: Iterable[float] | float,
+    code: str | None = None,
+    distances: Iterable[int] | int | None = None,
+    p: Iterable[float] | float | None = None,
+    circuits: "Iterable[_Circuit] | _Circuit | None" = None,
     decoders: Iterable[str] | str,
     max_shots: int,
     noise: str = "bit-flip",
@@ -34,9 +42,12 @@ def collect(
     workers: int | None = None,
     scheduler: str | None = None,
     metadata: Mapping[str, Any] | None = None,
+    gaps: bool = False,
+    approximate_disjoint_errors: bool = False,
+    allow_gauge_detectors: bool = False,
     progress: Callable[[float, int], None] | None = None,
 ) -> "list[sinter.TaskStats]":
-    """Counts each decoder's failures at each distance and probability.
+    """Counts each decoder's failures on a code at each distance and probability, or on circuits.
 
     A shot fails if any observable is predicted wrongly.
 
@@ -45,20 +56,28 @@ def collect(
             "color-666-torus".
         distances: The codes' distances.
         p: The probabilities of an error on a qubit.
-        decoders: Of "coset", "min-weight", "joint-min-weight", "turbo" and "restriction".
+        circuits: In place of a code: Stim circuits or their paths, each alone or in a pair with its
+            metadata. A file name such as "d=7,p=0.002,r=7.stim" is metadata too.
+        decoders: Of "coset", "min-weight", "correlated", "ensemble", "joint-min-weight", "turbo"
+            and "restriction".
         max_shots: The shots of each point, with those that `out` already holds.
         noise: "bit-flip", "phase-flip" or "depolarizing".
         max_errors: Ends a point once it has at least so many failures.
         seed: Fixes the shots, whatever the workers. All decoders see the same ones. By default
-            each call draws a new seed.
+            each call draws a new seed. A circuit's shots also depend on the build of Stim.
         out: A CSV file in sinter's format, to resume from and to append to.
         workers: How many local processes to use. By default, one for each core.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         metadata: More keys for each row's `json_metadata`. Other metadata makes another study.
+        gaps: Whether to count the shots and the failures by their gap, for `plot`. Such points are
+            apart from those without.
+        approximate_disjoint_errors, allow_gauge_detectors: As for `ErrorModel.from_circuit`. They
+            affect the decoders' model, and not the shots.
         progress: Called now and then with the fraction done and the number of shots so far.
 
     Returns:
-        The totals of each point, by distance, then probability, then decoder.
+        The totals of each point, by distance and then probability, or in the order of the circuits,
+        and then by decoder.
 
     Examples:
         >>> stats = collect(
@@ -81,7 +100,21 @@ def collect(
             )
         if scheduler is not None:
             raise ValueError("A scheduler brings its own workers. Give only one of the two.")
-    tasks = task_grid(code, distances, noise, p, decoders, metadata)
+    allowed = {
+        "approximate_disjoint_errors": approximate_disjoint_errors,
+        "allow_gauge_detectors": allow_gauge_detectors,
+    }
+    options = tuple(name for name, is_allowed in allowed.items() if is_allowed)
+    if circuits is not None:
+        if noise != "bit-flip" or any(each is not None for each in (code, distances, p)):
+            raise ValueError("Circuits bring their own code, distances, noise and p. Give none.")
+        tasks = circuit_tasks(circuits, decoders, metadata, bool(gaps), options)
+    elif code is None or distances is None or p is None:
+        raise ValueError("A study needs either circuits, or a code with distances and p.")
+    elif options:
+        raise ValueError(f"{options[0]} applies only to circuits.")
+    else:
+        tasks = code_tasks(code, distances, noise, p, decoders, metadata, bool(gaps))
     with ExitStack() as stack:
         file = None if out is None else stack.enter_context(closing(StatsFile(out)))
         stored = file.stored if file else {}
@@ -94,7 +127,13 @@ def collect(
 
         report()
         if unfinished := [tally for tally in tallies if tally.fraction_done() < 1]:
+            for task in largest_of_each_series(tally.task for tally in unfinished):
+                task.check()
+            check_circuits((tally.task for tally in unfinished), stored.values())
             pool = stack.enter_context(closing(_start(workers, scheduler)))
+            version = pool.sampler_version(tasks[0])
+            for tally in unfinished:
+                tally.open_stream(version)
             try_decoders(unfinished, pool)
             dispatch(unfinished, pool, file.append if file else lambda row: None, report)
     return [tally.total for tally in tallies]

@@ -12,31 +12,29 @@ from itertools import chain, cycle, islice
 from typing import TYPE_CHECKING
 
 from exactqec.studies._tally import Tally
+from exactqec.studies._task import largest_of_each_series
 from exactqec.studies._work import Outcome, Work
-from exactqec.studies._workers import Workers
+from exactqec.studies._workers import POLL_SECONDS, Workers
 
 if TYPE_CHECKING:
     import sinter
 
 _ROW_SECONDS = 1.5
-_POLL_SECONDS = 0.5
 
 
 def try_decoders(tallies: list[Tally], workers: Workers) -> None:
-    """Builds each decoder at the largest distance, so that a refusal comes before any row.
+    """Builds each decoder on its largest problems, so that a refusal comes before any row.
 
     Local workers that this leaves idle build what they will need first.
     """
     order = _largest_first(tallies)
-    trials = list({tally.task.decoder: tally for tally in reversed(order)}.values())
+    largest = set(largest_of_each_series(tally.task for tally in tallies))
+    trials = [tally for tally in order if tally.task in largest]
     idle = workers.capacity() - len(trials)
     if idle > 0 and workers.follows_tasks:
         trials += islice(chain((each for each in order if each not in trials), cycle(order)), idle)
-    futures = [workers.submit(tally.empty_work()) for tally in trials]
-    for future in futures:
-        while not wait([future], _POLL_SECONDS).done:
-            workers.capacity()  # Notices a cluster with no workers or no scheduler.
-        future.result()
+    for future in [workers.submit(tally.empty_work()) for tally in trials]:
+        workers.wait_for(future)
 
 
 def dispatch(
@@ -69,7 +67,7 @@ def dispatch(
             capacity = max(1, workers.capacity())
             while len(running) < capacity and (found := next_work(capacity)):
                 running[workers.submit(found[1])] = found
-            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
                 tally, work = running.pop(future)
                 tally.record(work, future.result())
                 if not tally.running and tally.fraction_done() == 1:
@@ -84,5 +82,5 @@ def dispatch(
 
 
 def _largest_first(tallies: list[Tally]) -> list[Tally]:
-    """Short tasks fill in the end, and p = 0, which a decoder may accept alone, is no trial."""
-    return sorted(tallies, key=lambda tally: (-tally.task.distance, -tally.task.p))
+    """Short tasks fill in the end."""
+    return sorted(tallies, key=lambda tally: tally.task.size(), reverse=True)

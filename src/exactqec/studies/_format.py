@@ -11,10 +11,22 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
-from exactqec.models._sampling import STREAM_VERSION
+import numpy as np
+from numpy.typing import NDArray
+
+from exactqec._arrays import Floats, Indices
 
 FORMAT_KEY = "exactqec_format"
 FORMAT_VERSION = 1
+HASH_KEY = "circuit_hash"
+OBSERVABLES_KEY = "num_observables"  # Of a circuit that has several.
+FILE_KEY = "file"
+GAPS_KEY = "gaps"
+ROUNDS_KEYS = ("r", "rounds")
+
+# In nats. A shot with a gap of 20 fails about twice in a billion times.
+GAP_LIMIT = 20.0
+_GAP_STEP = 0.25
 
 # Each shot's chance of a wrong decision is rounded to a whole number of units before it is added,
 # which makes the sums the same however the shots are divided.
@@ -29,9 +41,9 @@ def is_study_row(metadata: Any) -> bool:
     return isinstance(metadata, dict) and FORMAT_KEY in metadata
 
 
-def stream_name(seed: int) -> str:
-    """The name under which rows record the shots that this release draws from a seed."""
-    return f"stream{STREAM_VERSION}_seed{seed}"
+def stream_name(version: int, seed: int) -> str:
+    """The name under which rows record the shots that a version of a sampler draws from a seed."""
+    return f"stream{version}_seed{seed}"
 
 
 def range_counts(stream: str, start: int, stop: int) -> Counter[str]:
@@ -48,3 +60,27 @@ def stream_ranges(counts: Mapping[str, int]) -> Iterator[tuple[str, Fraction, in
         if shots > 0 and (match := re.fullmatch(r"(stream\d+_seed\d+)_shots", key)):
             span = counts.get(f"{match[1]}_span", 0)
             yield match[1], Fraction(span - shots**2, 2 * shots), shots
+
+
+def gap_counts(gaps: Floats, failed: NDArray[np.bool_]) -> Counter[str]:
+    """The custom counts of the shots and of the failures, by their gap rounded down to a step."""
+    steps = (gaps / _GAP_STEP).astype(np.int64)
+    return Counter(
+        {
+            f"gap{step * _GAP_STEP:g}_{kind}": count
+            for kind, chosen in (("shots", steps), ("errors", steps[failed]))
+            for step, count in enumerate(np.bincount(chosen).tolist())
+            if count
+        }
+    )
+
+
+def gap_histogram(counts: Mapping[str, int]) -> tuple[Floats, Indices, Indices]:
+    """The recorded gaps in increasing order, with the shots and the failures at each."""
+    matches = (re.fullmatch(r"gap(\d+(?:\.\d+)?)_shots", key) for key in counts if counts[key])
+    gaps = sorted((match[1] for match in matches if match), key=float)
+    shots, errors = (
+        np.array([counts.get(f"gap{gap}_{kind}", 0) for gap in gaps], np.int64)
+        for kind in ("shots", "errors")
+    )
+    return np.array(gaps, np.float64), shots, errors

@@ -1,6 +1,5 @@
 """Runs a task's decoder on shots whose true flips are known, and counts its mistakes."""
 
-import dataclasses
 from collections import Counter
 from typing import Any
 
@@ -9,42 +8,66 @@ import numpy as np
 from exactqec._arrays import Bits
 from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import numbers_of
-from exactqec.codes._by_name import build_code, build_model
-from exactqec.codes._color import ColorCode
-from exactqec.codes._css_code import CssCode
-from exactqec.decoders._by_name import CODE_DECODERS, build_decoder
+from exactqec.batches._gaps import GapDecoder
+from exactqec.decoders._by_name import MODEL_DECODERS
+from exactqec.decoders._coset import CosetDecoder
 from exactqec.models._sampling import Sampler
 from exactqec.studies import _format
-from exactqec.studies._task import Task
+from exactqec.studies._circuit import CircuitSampler
+
+# Posteriors list every coset, which a decision need not. No code has more than this.
+_MOST_LISTED_OBSERVABLES = 8
 
 
 class Judge:
-    """All that a task builds once: its sampler, and its decoder or one for each sector."""
+    """All that a task builds once.
 
-    def __init__(self, task: Task) -> None:
-        code = build_code(task.code, task.distance)
-        model = build_model(code, task.noise, task.p)
-        self.sampler = Sampler(model)
-        self._has_posteriors = task.decoder == "coset"
-        try:
-            self._decoders: list[Any] = (
-                _sector_decoders(task, code)
-                if task.decoder in CODE_DECODERS
-                else [build_decoder(task.decoder, model)]
-            )
-        except UnsupportedModelError as error:
-            raise UnsupportedModelError(f"Cannot run {task}. {error}") from error
+    Args:
+        sampler: Draws the shots.
+        decoders: One, or one for each half of the detectors and of the observables.
+        gaps: Whether to count by gap.
+        is_true_model: Whether the shots follow the decoder's model, as its posteriors assume.
+        packed: Whether the sampler's syndromes are bit-packed.
+    """
+
+    def __init__(
+        self,
+        sampler: Sampler | CircuitSampler,
+        decoders: list[Any],
+        *,
+        gaps: bool,
+        is_true_model: bool,
+        packed: bool = False,
+    ) -> None:
+        self.sampler, self.decoders = sampler, decoders
+        self._options = {"threads": 1, "bit_packed_shots": packed}
+        self._gaps = gaps
+        self._posteriors = (
+            is_true_model
+            and isinstance(decoders[0], CosetDecoder)
+            and decoders[0].model.num_observables <= _MOST_LISTED_OBSERVABLES
+        )
+        if gaps:
+            _require_gaps(decoders[0])
 
     def count(self, syndromes: Bits, flips: Bits) -> tuple[int, Counter[str]]:
         """The number of shots with any observable wrong, and the custom counts."""
-        if self._has_posteriors:
+        if self._gaps:
+            return self._count_by_gaps(syndromes, flips)
+        if self._posteriors:
             return self._count_by_posteriors(syndromes, flips)
-        sectors = zip(self._decoders, np.hsplit(syndromes, len(self._decoders)), strict=True)
-        predictions = np.hstack([decoder.decode_batch(shots, 1) for decoder, shots in sectors])
-        return int(np.count_nonzero((predictions != flips).any(axis=1))), Counter()
+        sectors = zip(self.decoders, np.hsplit(syndromes, len(self.decoders)), strict=True)
+        answers = np.hstack([each.decode_batch(shots, **self._options) for each, shots in sectors])
+        return int(np.count_nonzero((answers != flips).any(axis=1))), Counter()
+
+    def _count_by_gaps(self, syndromes: Bits, flips: Bits) -> tuple[int, Counter[str]]:
+        decode = self.decoders[0]._decode_batch_with_gaps
+        answers, gaps = decode(syndromes, _format.GAP_LIMIT, **self._options)
+        failed = (answers != flips).any(axis=1)
+        return int(np.count_nonzero(failed)), _format.gap_counts(gaps, failed)
 
     def _count_by_posteriors(self, syndromes: Bits, flips: Bits) -> tuple[int, Counter[str]]:
-        posteriors = self._decoders[0].posteriors(syndromes, 1)
+        posteriors = self.decoders[0].posteriors(syndromes, **self._options)
         chosen = posteriors.argmax(axis=1)
         errors = np.count_nonzero(chosen != numbers_of(flips))
         # Adding the other cosets keeps the small chances that one minus the largest would lose.
@@ -58,14 +81,9 @@ class Judge:
         return int(errors), Counter(sums)
 
 
-def _sector_decoders(task: Task, code: CssCode) -> list[Any]:
-    """Decoders of a colour code's bit flips, which serve for phase flips with X and Z swapped."""
-    if not isinstance(code, ColorCode):
-        raise UnsupportedModelError("That decoder is for the colour codes only.")
-    swapped = dataclasses.replace(code, hx=code.hz, hz=code.hx, lx=code.lz, lz=code.lx)
-    sectors, p = {
-        "bit-flip": ([code], task.p),
-        "phase-flip": ([swapped], task.p),
-        "depolarizing": ([code, swapped], 2 * task.p / 3),
-    }[task.noise]
-    return [CODE_DECODERS[task.decoder](sector, p) for sector in sectors]
+def _require_gaps(decoder: Any) -> None:
+    if not isinstance(decoder, GapDecoder):
+        names = [name for name, kind in MODEL_DECODERS.items() if issubclass(kind, GapDecoder)]
+        raise UnsupportedModelError(f"That decoder has no gaps. These do: {', '.join(names)}.")
+    # Some decoders take a model on which they cannot give gaps.
+    decoder.gaps(np.zeros((0, decoder.model.num_detectors), np.uint8), _format.GAP_LIMIT)

@@ -1,15 +1,17 @@
-"""Draws a study's failure rates, one panel for each family of curves."""
+"""Lays out a study's panels: one for each family of curves, then those of postselection."""
 
 import math
 import textwrap
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from exactqec.studies._curves import Family, families, label
-from exactqec.studies._rates import confidence_band
-from exactqec.studies._threshold import threshold_of, with_uncertainty
+from exactqec.studies._curves import Family, families, has_axes, label
+from exactqec.studies._plot_postselection import draw_postselection
+from exactqec.studies._plot_rates import draw_rates
+from exactqec.studies._postselection import Cuts, recorded_cuts
 
 if TYPE_CHECKING:
     import sinter
@@ -17,87 +19,88 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_PANELS = 36
-_MARKERS = "osD^P<X>"
-# An axis is logarithmic if its values span more than this ratio.
-_LINEAR_RATIO = 30
 
 
-def plot(stats: "Iterable[sinter.TaskStats]") -> "Figure":
+def plot(
+    stats: "Iterable[sinter.TaskStats]", *, per_shot: bool = False, postselection: bool = False
+) -> "Figure":
     """Failure rates against p, with 95% confidence bands and the thresholds of `fit_thresholds`.
+
+    Points that were collected with `gaps` add panels of failures against the share discarded.
 
     Args:
         stats: Results of `collect`, `read_stats` or sinter, with "d" and "p" in their metadata.
+        per_shot: Whether to keep the rates per shot where "r" or "rounds" gives the rounds.
+        postselection: Whether to draw only the panels of postselection.
 
     Returns:
         A Matplotlib figure with a panel for each decoder, code and noise. Save it with `savefig`.
     """
+    return draw_panels(*panels_of(stats, postselection), per_shot=per_shot)
+
+
+def plot_postselection(gaps: ArrayLike, failed: ArrayLike) -> "Figure":
+    """The failure rate of the kept shots, as those with the smallest gaps are discarded.
+
+    Args:
+        gaps: One for each shot, from a decoder's `gaps`.
+        failed: For each shot, whether any observable was predicted wrongly.
+
+    Examples:
+        >>> figure = plot_postselection([0.1, 2.5, 7.0, 9.0], [True, False, True, False])
+        >>> figure.axes[0].lines[0].get_xydata().round(2).tolist()
+        [[0.0, 0.5], [0.25, 0.33], [0.5, 0.5]]
+    """
+    return draw_panels([], {"": [Cuts.of_shots("", gaps, failed)]})
+
+
+def panels_of(
+    stats: "Iterable[sinter.TaskStats]", only_postselection: bool
+) -> tuple[list[Family], dict[str, list[Cuts]]]:
+    """What there is to draw, which is never nothing."""
+    stats = list(stats)
+    cuts = recorded_cuts(stats)
+    if only_postselection and not cuts:
+        raise ValueError("No row has gaps. Record them with `collect --gaps`.")
+    if cuts and (only_postselection or not any(map(has_axes, stats))):
+        return [], cuts
+    return families(stats), cuts
+
+
+def draw_panels(
+    found: list[Family], cuts: dict[str, list[Cuts]], *, per_shot: bool = False
+) -> "Figure":
+    """The figure of `panels_of`."""
     from matplotlib.figure import Figure
 
-    panels = families(stats)
-    if len(panels) > _MAX_PANELS:
+    if found and cuts and len(found) + len(cuts) > _MAX_PANELS:
+        warnings.warn(f"Leaving out {len(cuts)} panels of postselection.", stacklevel=3)
+        cuts = {}
+    if (count := len(found) + len(cuts)) > _MAX_PANELS:
         raise ValueError(
-            f"The rows differ in their decoder or metadata in {len(panels)} ways, and a plot holds "
+            f"The rows differ in their decoder or metadata in {count} ways, and a plot holds "
             f"at most {_MAX_PANELS} panels. Plot fewer rows at a time."
         )
-    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
-    rows = math.ceil(len(panels) / columns)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
     figure = Figure(figsize=(5 * columns, 4.2 * rows), dpi=130, layout="constrained")
+
+    def add_panel(title: str, shared: "Axes | None" = None) -> "Axes":
+        axes = figure.add_subplot(rows, columns, len(figure.axes) + 1, sharey=shared)
+        # Metadata is the user's text, in which a dollar sign is no formula.
+        title = textwrap.fill(title, 50, max_lines=3)
+        axes.set_title(title, fontsize=11, parse_math=False, usetex=False)
+        return axes
+
     # Decoders of one problem share their scale, so that the eye can compare them.
-    alike: dict[str, list[tuple[Family, Axes]]] = {}
-    for index, family in enumerate(panels):
-        group = alike.setdefault(label("", family.metadata), [])
-        axes = figure.add_subplot(rows, columns, index + 1, sharey=group[0][1] if group else None)
-        group.append((family, axes))
-    for group in alike.values():
-        rates = np.concatenate([curve.rates for family, _ in group for curve in family.curves])
-        logarithmic = _spans_decades(rates[rates > 0])
-        for family, axes in group:
-            _draw_curves(axes, family, logarithmic)
-            _draw_threshold(axes, family)
+    alike: dict[tuple[str, bool], list[tuple[Family, Axes]]] = {}
+    for family in found:
+        key = label("", family.metadata), family.has_rounds and not per_shot
+        group = alike.setdefault(key, [])
+        title = label(family.decoder, family.metadata)
+        group.append((family, add_panel(title, group[0][1] if group else None)))
+    for (_, per_round), group in alike.items():
+        draw_rates(group, per_round)
+    for title, curves in cuts.items():
+        draw_postselection(add_panel(title), curves)
     return figure
-
-
-def _spans_decades(values: np.ndarray) -> bool:
-    return bool(len(values) and 0 < _LINEAR_RATIO * values.min() < values.max())
-
-
-def _draw_curves(axes: "Axes", family: Family, logarithmic: bool) -> None:
-    from matplotlib import colormaps
-
-    if logarithmic:
-        axes.set_yscale("log")
-    if _spans_decades(np.concatenate([curve.p for curve in family.curves])):
-        axes.set_xscale("log")
-    colors = colormaps["viridis"](np.linspace(0.8, 0, len(family.curves)))
-    for index, (curve, color) in enumerate(zip(family.curves, colors, strict=True)):
-        low, high = confidence_band(curve.rates, curve.shots)
-        # A logarithmic axis has no zero, so a point with no failures shows as its upper limit.
-        shown = (curve.rates > 0) | (not logarithmic)
-        p, name = curve.p[shown], f"d = {curve.distance:g}"
-        marker = _MARKERS[index % len(_MARKERS)]
-        axes.plot(p, curve.rates[shown], marker=marker, ms=4, lw=1.2, color=color, label=name)
-        axes.fill_between(p, low[shown], high[shown], color=color, alpha=0.25, linewidth=0)
-        if len(p) == 1:
-            axes.vlines(p, low[shown], high[shown], color=color, alpha=0.4, linewidth=4)
-        if not shown.all():
-            axes.plot(curve.p[~shown], high[~shown], "v", color=color, fillstyle="none")
-    # Metadata is the user's text, in which a dollar sign is no formula.
-    title = textwrap.fill(label(family.decoder, family.metadata), 50, max_lines=3)
-    axes.set_title(title, fontsize=11, parse_math=False, usetex=False)
-    axes.set_xlabel("physical error rate p")
-    source = " (from posteriors)" if any(c.uses_posteriors for c in family.curves) else ""
-    axes.set_ylabel(f"failure rate{source}, 95% band")
-    if axes.get_xscale() == "linear":
-        axes.locator_params(axis="x", nbins=6)
-    axes.grid(alpha=0.3)
-
-
-def _draw_threshold(axes: "Axes", family: Family) -> None:
-    threshold = threshold_of(family)
-    title = "no threshold in this data"
-    if threshold.p is not None and threshold.uncertainty is not None:
-        p, uncertainty = threshold.p, threshold.uncertainty
-        axes.axvline(p, color="black", linestyle="--", linewidth=0.8)
-        axes.axvspan(p - uncertainty, p + uncertainty, color="black", alpha=0.12, linewidth=0)
-        title = "threshold " + with_uncertainty(p, uncertainty).replace("+-", "±")
-    axes.legend(title=title, fontsize=9, title_fontsize=9, alignment="left")

@@ -8,6 +8,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from exactqec._arrays import Floats
 from exactqec.studies import _format
@@ -43,9 +44,14 @@ def failure_rate(stats: "sinter.TaskStats", *, posteriors: bool = True) -> tuple
         spread = shots * stats.custom_counts[_format.POSTERIOR_SQUARES] - total**2
         scale = shots * _format.POSTERIOR_UNITS
         return total / scale, math.sqrt(max(0, spread) / (shots - 1)) / scale
+    return counted_rate(stats.errors, shots)
+
+
+def counted_rate(errors: int, shots: int) -> tuple[float, float]:
+    """A plain count's rate and its standard error."""
     # Half a shot each way keeps the error above zero when no shot fails, or all do.
-    smoothed = (stats.errors + 0.5) / (shots + 1)
-    return stats.errors / shots, math.sqrt(smoothed * (1 - smoothed) / shots)
+    smoothed = (errors + 0.5) / (shots + 1)
+    return errors / shots, math.sqrt(smoothed * (1 - smoothed) / shots)
 
 
 def uses_posteriors(stats: "sinter.TaskStats") -> bool:
@@ -73,3 +79,25 @@ def confidence_band(rates: Floats, shots: Floats) -> tuple[Floats, Floats]:
     centre = (rates + pull / 2) / (1 + pull)
     reach = np.sqrt(pull * rates * (1 - rates) + pull**2 / 4) / (1 + pull)
     return np.clip(centre - reach, 0, rates), np.clip(centre + reach, rates, 1)
+
+
+def rounds_of(stats: "sinter.TaskStats") -> tuple[float, float]:
+    """A point's rounds, or NaN if its metadata does not say, and its number of observables."""
+
+    def number(keys: tuple[str, ...], default: float) -> float:
+        values = map(stats.json_metadata.get, keys)
+        return next((x for x in values if type(x) in (int, float) and 1 <= x < 1e18), default)
+
+    return number(_format.ROUNDS_KEYS, math.nan), number((_format.OBSERVABLES_KEY,), 1)
+
+
+def repeated(rates: ArrayLike, times: ArrayLike, observables: ArrayLike) -> Floats:
+    """A shot's failure rate from a round's or, if `times` is 1 / rounds, the reverse.
+
+    Each observable flips independently in each round, and two flips cancel. A rate past that of
+    guessing counts as guessing.
+    """
+    with np.errstate(divide="ignore"):
+        each = -np.expm1(np.log1p(-np.asarray(rates)) / observables)
+        each = -np.expm1(np.log1p(-2 * np.minimum(each, 0.5)) * times) / 2
+    return np.asarray(-np.expm1(np.log1p(-each) * observables))

@@ -7,7 +7,6 @@ each stream, and a resumed study goes on from the number of shots that it finds 
 import math
 import secrets
 import warnings
-from collections import Counter
 from typing import TYPE_CHECKING
 
 from exactqec.studies._format import stream_name, stream_ranges
@@ -29,7 +28,7 @@ def fresh_seed() -> int:
 
 
 class Tally:
-    """A task's counts and its open work.
+    """A task's counts and its open work, of which there is none before `open_stream`.
 
     Attributes:
         total: Everything that has been in a row, from earlier runs too.
@@ -56,23 +55,30 @@ class Tally:
         # These count the results that wait for a row too.
         self.shots, self._errors = self.total.shots, self.total.errors
         self._promised = self.shots  # And this the work that is out.
-        self._seed, self._next = self._resume(seed, self.total.custom_counts)
-        self._in_rows = self._next
+        self._seed, self._stream, self._next, self._in_rows = seed, "", 0, 0
         self._waiting: dict[int, tuple[int, Outcome]] = {}
         self._timed_shots, self._timed_seconds = 0, 1e-9
 
-    def _resume(self, seed: int, counts: Counter[str]) -> tuple[int, int]:
-        for stream, start, shots in stream_ranges(counts):
-            if stream == stream_name(seed) and start == 0:
-                return seed, shots
-            if stream == stream_name(seed) and self.fraction_done() < 1:
-                warnings.warn(
-                    f"Some rows of {self.task} with seed {seed} are missing from the file. So that "
-                    "no shot is repeated, the rest come from a random seed.",
-                    stacklevel=1,
-                )
-                return fresh_seed(), 0
-        return seed, 0
+    def open_stream(self, version: int) -> None:
+        """Finds where the seed's shots go on, for the workers' version of the sampler."""
+        ranges = {each[0]: each[1:] for each in stream_ranges(self.total.custom_counts)}
+        start, shots = ranges.get(stream_name(version, self._seed), (0, 0))
+        if not shots and any(name.endswith(f"_seed{self._seed}") for name in ranges):
+            warnings.warn(
+                f"Another version or build of the sampler drew the stored shots of {self.task}. "
+                "The rest are independent of them, and differ from an unbroken run's.",
+                stacklevel=1,
+            )
+        if start == 0:
+            self._next = self._in_rows = shots
+        else:
+            warnings.warn(
+                f"Some rows of {self.task} with seed {self._seed} are missing from the file. So "
+                "that no shot is repeated, the rest come from a random seed.",
+                stacklevel=1,
+            )
+            self._seed = fresh_seed()
+        self._stream = stream_name(version, self._seed)
 
     def fraction_done(self) -> float:
         """How near the nearer limit is, from 0 to 1."""
@@ -80,7 +86,7 @@ class Tally:
 
     def empty_work(self) -> Work:
         """Work that only builds the decoder."""
-        return Work(self.task, self._seed, stream_name(self._seed), 0, 0)
+        return Work(self.task, self._seed, self._stream, 0, 0)
 
     def next_work(self, sharers: int) -> Work | None:
         """About a second of shots, or less near the end, which `sharers` workers divide."""
@@ -100,7 +106,7 @@ class Tally:
         start, self._next = self._next, self._next + count
         self._promised += count
         self.running += 1
-        return Work(self.task, self._seed, stream_name(self._seed), start, self._next)
+        return Work(self.task, self._seed, self._stream, start, self._next)
 
     def record(self, work: Work, outcome: Outcome) -> None:
         """Takes the result of some `next_work`."""

@@ -1,93 +1,109 @@
-"""One point of a study, and the checked grid of them."""
+"""One point of a study, and what the points of codes and of circuits have in common."""
 
 import hashlib
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from exactqec._arrays import as_integer, as_probabilities
-from exactqec.codes._by_name import NOISES, build_code, check_name
+from exactqec.codes._by_name import check_name
 from exactqec.decoders._by_name import CODE_DECODERS, MODEL_DECODERS
-from exactqec.studies._format import FORMAT_KEY, FORMAT_VERSION
+from exactqec.studies._format import FORMAT_KEY, FORMAT_VERSION, GAPS_KEY
+from exactqec.studies._judge import Judge
 
 DECODER_NAMES = (*MODEL_DECODERS, *CODE_DECODERS)
 MAX_TASKS = 100_000
 
-_OWN_KEYS = ("code", "d", "noise", "p", FORMAT_KEY)
 # Python's CSV reader, which sinter uses, refuses a field of 131,072 characters.
 _MAX_METADATA_CHARACTERS = 100_000
 
 
-@dataclass(frozen=True)
-class Task:
-    """A decoder on a code under noise. The seed is no part of it, so all seeds' rows add up."""
+class Task(ABC):
+    """A decoder on a problem. The seed is no part of it, so all seeds' rows add up.
 
-    code: str
-    distance: int
-    noise: str
-    p: float
+    A task is hashable, and holds all that a worker on another machine needs.
+    """
+
     decoder: str
-    user_json: str = "{}"
+    user_json: str
+    gaps: bool  # Whether to count the shots and the failures by their gap.
 
     def metadata(self) -> dict[str, Any]:
         """The row's `json_metadata`."""
-        values = (self.code, self.distance, self.noise, self.p, FORMAT_VERSION)
-        return {**json.loads(self.user_json), **dict(zip(_OWN_KEYS, values, strict=True))}
+        gaps = {GAPS_KEY: True} if self.gaps else {}
+        return json.loads(self.user_json) | self._own() | gaps | {FORMAT_KEY: FORMAT_VERSION}
 
     def strong_id(self) -> str:
         """What a resumed study knows its rows by. It must never change."""
-        return _digest([self.decoder, self.metadata()])
+        return digest([self.decoder, self.metadata()])
 
+    @abstractmethod
+    def _own(self) -> dict[str, Any]:
+        """The metadata that identifies the problem."""
+
+    @abstractmethod
     def entropy(self, seed: int) -> int:
-        """The root of the random stream, which all decoders share and no other point does."""
-        return int(_digest([self.code, self.distance, self.noise, self.p, seed]), 16)
+        """The root of the random stream, which all decoders share and no other problem does."""
 
-    def __str__(self) -> str:
-        return f"{self.decoder} on {self.code} d={self.distance} with {self.noise} p={self.p}"
+    @staticmethod
+    @abstractmethod
+    def sampler_version() -> int:
+        """A number that is the same on two machines if a seed gives them the same shots."""
+
+    @abstractmethod
+    def size(self) -> tuple[float, float]:
+        """Sorts the harder problems after the easier."""
+
+    @abstractmethod
+    def series(self) -> str:
+        """A name for the problems that a decoder takes if it takes the largest."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuses what can be refused far sooner than by `build`."""
+
+    @abstractmethod
+    def build(self) -> Judge:
+        """The sampler and the decoder."""
 
 
-def task_grid(
-    code: str,
-    distances: Any,
-    noise: str,
-    p: Any,
-    decoders: Any,
-    metadata: Mapping[str, Any] | None,
-) -> list[Task]:
-    """Every combination, once."""
-    check_name(noise, NOISES, "noise")
-    names = {check_name(name, DECODER_NAMES, "decoder"): 0 for name in _some(decoders, "decoders")}
-    sizes = {as_integer(d, "A distance", minimum=1) for d in _some(distances, "distances")}
-    given = _some(p, "p")
-    chances = set((as_probabilities(given, len(given), "p") + 0.0).tolist())  # -0.0 becomes 0.0.
-    if (count := len(sizes) * len(chances) * len(names)) > MAX_TASKS:
+def largest_of_each_series(tasks: Iterable[Task]) -> list[Task]:
+    """For each decoder. It is never at p = 0 needlessly, which a decoder may accept alone."""
+    by_size = sorted(tasks, key=lambda task: task.size())
+    return list({(task.decoder, task.series()): task for task in by_size}.values())
+
+
+def decoder_names(decoders: Any, problems: int) -> list[str]:
+    """Each once, if there are not too many for that number of problems."""
+    names = {check_name(name, DECODER_NAMES, "decoder"): 0 for name in some(decoders, "decoders")}
+    if (count := problems * len(names)) > MAX_TASKS:
         raise ValueError(f"The study has {count:,} points, past the limit of {MAX_TASKS:,}.")
-    for distance in sorted(sizes, reverse=True):
-        build_code(code, distance)
-    user_json = _user_json({} if metadata is None else metadata)
-    return [
-        Task(code, distance, noise, chance, name, user_json)
-        for distance in sorted(sizes)
-        for chance in sorted(chances)
-        for name in names
-    ]
+    return list(names)
 
 
-def _some(values: Any, name: str) -> list[Any]:
+def some(values: Any, name: str) -> list[Any]:
+    """One value or several, as a list."""
     several = isinstance(values, Iterable) and not isinstance(values, str)
     if not (result := list(values) if several else [values]):
         raise ValueError(f"{name} is empty. Give at least one value.")
     return result
 
 
-def _user_json(metadata: Mapping[str, Any]) -> str:
+def as_metadata(metadata: Any) -> dict[str, Any]:
+    """The user's labels, if any."""
+    metadata = {} if metadata is None else metadata
     if not isinstance(metadata, Mapping) or not all(isinstance(key, str) for key in metadata):
         raise ValueError("metadata must be a dictionary whose keys are strings.")
-    if taken := [key for key in _OWN_KEYS if key in metadata]:
+    return dict(metadata)
+
+
+def as_user_json(metadata: dict[str, Any], own_keys: Iterable[str], gaps: bool) -> str:
+    """The user's labels as text, if they leave the study's own keys alone."""
+    reserved = [*own_keys, FORMAT_KEY, *([GAPS_KEY] if gaps else [])]
+    if taken := [key for key in reserved if key in metadata]:
         raise ValueError(f"The study sets the metadata key {taken[0]!r} itself. Choose another.")
     try:
-        text = json.dumps(dict(metadata), sort_keys=True, allow_nan=False)
+        text = json.dumps(metadata, sort_keys=True, allow_nan=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"metadata must hold only what JSON can: {error}.") from error
     if len(text) > _MAX_METADATA_CHARACTERS:
@@ -98,6 +114,7 @@ def _user_json(metadata: Mapping[str, Any]) -> str:
     return text
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
+    """The SHA-256 of a value's compact JSON."""
     text = json.dumps(value, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()

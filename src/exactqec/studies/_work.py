@@ -42,10 +42,11 @@ class Outcome:
 
 def perform(work: Work) -> Outcome:
     """Samples and decodes on one thread, a block at a time."""
-    if work.stream != stream_name(work.seed):
+    if work.stream != stream_name(work.task.sampler_version(), work.seed):
         raise ValueError(
-            "A worker's release of exactqec draws other shots than this one. "
-            "Install the same release on every machine."
+            "A worker draws other shots than the rest of the study. Install the same release of "
+            "exactqec on every machine. Circuits also need all workers to have the same Stim, "
+            "system and kind of processor."
         )
     judge = _judge_for(work.task)
     began = time.perf_counter()
@@ -74,5 +75,5 @@ def _judge_for(task: Task) -> Judge:
         judge = _judges.pop(task, None)
         while len(_judges) >= len(_threads):
             del _judges[next(iter(_judges))]
-        _judges[task] = judge or Judge(task)
+        _judges[task] = judge or task.build()
         return _judges[task]

@@ -11,12 +11,14 @@ import subprocess
 import sys
 import threading
 from abc import ABC, abstractmethod
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
 from exactqec.studies._task import Task
 from exactqec.studies._work import Outcome, Work, forget_decoders, perform
+
+POLL_SECONDS = 0.5
 
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -33,6 +35,16 @@ class Workers(ABC):
     """Somewhere to perform work."""
 
     follows_tasks = False  # Whether work goes to a worker that has built its decoder.
+
+    def wait_for(self, future: Future[Any]) -> Any:
+        """A result of these workers."""
+        while not wait([future], POLL_SECONDS).done:
+            self.capacity()  # Notices a cluster with no workers or no scheduler.
+        return future.result()
+
+    def sampler_version(self, task: Task) -> int:
+        """The task's `sampler_version` where the work is done."""
+        return task.sampler_version()
 
     @abstractmethod
     def capacity(self) -> int:

@@ -1,0 +1,88 @@
+"""What discarding the shots of small gap does to the failure rate of the rest."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from exactqec._arrays import Floats, Indices, as_numbers
+from exactqec.studies._curves import BOOKKEEPING, label, sampled_points
+from exactqec.studies._format import FILE_KEY, GAPS_KEY, HASH_KEY, ROUNDS_KEYS, gap_histogram
+
+if TYPE_CHECKING:
+    import sinter
+
+# The curves of one panel may differ in these, and in their decoder.
+_WITHIN_PANEL = ("d", *ROUNDS_KEYS, FILE_KEY)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """For each gap that occurs, in increasing order, the shots with at least that gap.
+
+    Shots of equal gap are kept or discarded together, as by `count_mistakes --min_gap`.
+    """
+
+    name: str
+    gaps: Floats
+    kept: Indices
+    errors: Indices
+
+    @classmethod
+    def of_histogram(cls, name: str, gaps: Floats, shots: Indices, errors: Indices) -> "Cuts":
+        """From the shots and the failures at each gap."""
+        return cls(name, gaps, np.cumsum(shots[::-1])[::-1], np.cumsum(errors[::-1])[::-1])
+
+    @classmethod
+    def of_shots(cls, name: str, gaps: ArrayLike, failed: ArrayLike) -> "Cuts":
+        """From each shot's gap, and whether it failed."""
+        values, wrong = as_numbers(gaps, "gaps"), as_numbers(failed, "failed")
+        if values.ndim != 1 or values.shape != wrong.shape or not len(values):
+            raise ValueError(
+                "gaps and failed each need one entry for each shot, and at least one, but have "
+                f"the shapes {values.shape} and {wrong.shape}."
+            )
+        if np.isnan(values).any() or not np.isin(wrong, (0, 1)).all():
+            raise ValueError("gaps must hold no NaN, and failed only True and False.")
+        levels, places, shots = np.unique(values, return_inverse=True, return_counts=True)
+        errors = np.bincount(places[wrong != 0], minlength=len(levels))
+        return cls.of_histogram(name, levels.astype(np.float64), shots, errors)
+
+    @property
+    def discarded(self) -> Floats:
+        """The share of the shots that each cut discards."""
+        return np.asarray((self.kept[0] - self.kept) / self.kept[0])
+
+    def within(self, shares: ArrayLike) -> Indices:
+        """The cuts that discard the most, but no more than each share. Each is given once."""
+        return np.unique(np.searchsorted(self.discarded, shares, "right") - 1)
+
+
+def recorded_cuts(stats: "Iterable[sinter.TaskStats]") -> dict[str, list[Cuts]]:
+    """The cuts of the points that have gaps, under the titles of their panels."""
+    panels = defaultdict(list)
+    for point in sampled_points(stats):
+        metadata = point.json_metadata
+        if isinstance(metadata, dict) and metadata.get(GAPS_KEY) is True:
+            histogram = gap_histogram(point.custom_counts)
+            if histogram[1].sum() == point.shots:
+                hidden = (*_WITHIN_PANEL, *BOOKKEEPING, GAPS_KEY)
+                title = label("", {k: v for k, v in sorted(metadata.items()) if k not in hidden})
+                panels[title].append((point, histogram))
+    return {title: _named(panels[title]) for title in sorted(panels)}
+
+
+def _named(points: "list[tuple[sinter.TaskStats, tuple[Floats, Indices, Indices]]]") -> list[Cuts]:
+    def name(point: "sinter.TaskStats", keys: tuple[str, ...]) -> str:
+        metadata = point.json_metadata
+        return label(point.decoder, {key: metadata[key] for key in keys if key in metadata})
+
+    keys: tuple[str, ...] = _WITHIN_PANEL
+    if len({name(point, keys) for point, _ in points}) < len(points):
+        keys += (HASH_KEY,)
+    curves = [Cuts.of_histogram(name(point, keys), *histogram) for point, histogram in points]
+    # By length within a decoder, so that d=11 follows d=9.
+    return sorted(curves, key=lambda cuts: (cuts.name.partition(",")[0], len(cuts.name), cuts.name))
