@@ -11,7 +11,8 @@ constexpr int kShortestBall = 32, kBallGrowth = 4;
 
 Balls::Balls(const Graph& graph, const Metric& metric, int size)
     : graph_(graph), metric_(metric), num_detectors_(graph.boundary()) {
-  for (int count = kShortestBall; 2 * count <= size; count *= kBallGrowth) counts_.push_back(count);
+  const int most = std::min(size, graph.boundary());
+  for (int count = kShortestBall; 2 * count <= most; count *= kBallGrowth) counts_.push_back(count);
   counts_.push_back(size);
   lists_.resize(counts_.size() * num_detectors_);
 }

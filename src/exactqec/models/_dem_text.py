@@ -1,25 +1,26 @@
 """Reads a Stim model's printed form in bulk, as it is written: with its loops still rolled up.
 
 Stim's Python objects cost microseconds for each target. Its printed form is regular, so a few
-byte substitutions turn a page of it into one mark and one number for each token:
+byte substitutions cut a page of it into tokens. Most recur, and only the distinct ones are parsed:
 
-    error(0.1) D3 D5 ^ D4 L0      marks    E  (    D  D  ^  D  L
-                                  numbers     0.1  3  5     4  0
+    error(0.1) D3 D5 ^ D4 L0    gives    "error(0.1", "^ D3 D5", "^ D4 L0"
 
 A part is kept as its first detector, the anchor, and its shape: the other detectors counted from
 that one, and its observables. Shifting a part then changes only its anchor.
 """
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 import stim
 
-from exactqec._arrays import Floats, Indices, Sparse, parity_matrix
+from exactqec._arrays import Floats, Indices, Sparse, mod2
 from exactqec.models._limits import MAX_DETECTORS, MAX_OBSERVABLES
 
 # Pages keep the temporary arrays small.
@@ -28,11 +29,8 @@ _PAGE_BYTES = 2**18
 
 # Stim escapes any "]" and line break in a tag.
 _TAG = re.compile(rb"\[[^\]]*\]")
-_SHIFT_OR_BRACE = re.compile(rb"\n *([sr}].*)")
-_MARKS = b"EP|(,DL^"
-_MARKS_TO_SPACES = bytes.maketrans(_MARKS, b" " * len(_MARKS))
-_ALL_BUT_MARKS = bytes(set(range(256)) - set(_MARKS))
-_ERROR, _PLACE, _BREAK, _OPEN, _COMMA, _DETECTOR, _OBSERVABLE, _CARET = _MARKS
+_SHIFT_OR_BRACE = re.compile(rb"\n([sr}].*)")
+_BREAK, _ERROR, _DECLARATION, _PART, _OBSERVABLE = b"|ed^L"
 
 
 class Shift(NamedTuple):
@@ -107,45 +105,41 @@ class _Reader:
         self._shape_of: dict[bytes, int] = {}
 
     def read(self, page: bytes) -> Written:
-        page = self._take_structure(_TAG.sub(b"", page) if b"[" in page else page)
-        page = page.replace(b"error", b"E").replace(b"detector", b"P")
-        page = re.sub(rb"logical_observable L\d+", b"", page)
-        marks = np.frombuffer(page.translate(None, _ALL_BUT_MARKS), np.uint8)
-        starts_line = (marks == _ERROR) | (marks == _PLACE) | (marks == _BREAK)
-        is_argument = (marks == _OPEN) | (marks == _COMMA)
-        is_target = (marks == _DETECTOR) | (marks == _OBSERVABLE)
-        arguments, targets = _numbers(page)
+        page = self._take_structure(_TAG.sub(b"", page).replace(b"    ", b""))
+        page = page.replace(b" ^", b"\n^").replace(b")", b"\n^").replace(b"r D", b"r\n^ D")
+        number_of: dict[bytes, int] = defaultdict(count().__next__)
+        tokens = np.fromiter(map(number_of.__getitem__, page.split(b"\n")), np.int32)
+        texts = np.fromiter(number_of, object)
+        text_kinds = texts.astype("S1").view(np.uint8)
+        keys, chances = np.zeros(len(texts), np.int64), np.zeros(len(texts))
+        keys[text_kinds == _PART] = self._keys(_parts(texts[text_kinds == _PART]))
+        chances[text_kinds == _ERROR] = [float(text[6:]) for text in texts[text_kinds == _ERROR]]
 
-        lines = marks[starts_line]
-        in_error = (lines == _ERROR)[np.cumsum(starts_line) - 1]
-        starts_part = (marks == _ERROR) | (marks == _CARET)
-        # Past the limits, an index is either refused later or in a block that repeats 0 times.
-        rows = np.where(
-            marks[is_target] == _OBSERVABLE,
-            MAX_DETECTORS + np.minimum(targets, MAX_OBSERVABLES - 1),
-            np.minimum(targets, MAX_DETECTORS - 1),
-        )
-        is_flipped, is_probability = in_error[is_target], in_error[is_argument]
-        size = MAX_DETECTORS + MAX_OBSERVABLES, np.count_nonzero(starts_part)
-        parts = parity_matrix(
-            rows[is_flipped], np.cumsum(starts_part)[is_target & in_error] - 1, size
-        )
-        parts_in_run = _count_from(marks == _BREAK, starts_part)
+        kinds = text_kinds[tokens]
+        is_break, is_error, is_part = kinds == _BREAK, kinds == _ERROR, kinds == _PART
+        declarations = np.flatnonzero(kinds == _DECLARATION)
+        is_part[declarations + 1] = False
+        parts, parts_in_run = tokens[is_part], _count_from(is_break, is_part)
+        distinct_in_run, distinct, place_in_run = _distinct_in_each(parts, parts_in_run)
+        places = [text[9:] for text in texts[tokens[declarations]]]
         return Written(
-            _count_from(lines == _BREAK, lines == _ERROR),
-            arguments[is_probability],
-            _count_from(marks == _ERROR, starts_part),
-            parts_in_run,
-            *_distinct_in_each(self._keys(parts), parts_in_run),
-            _count_from(lines == _BREAK, lines == _PLACE),
-            rows[~is_flipped].astype(np.int32),
-            _count_from(marks == _PLACE, is_argument & ~in_error),
-            arguments[~is_probability],
+            errors_in_run=_count_from(is_break, is_error),
+            probabilities=chances[tokens[is_error]],
+            parts_in_error=_count_from(is_error, is_part),
+            parts_in_run=parts_in_run,
+            distinct_in_run=distinct_in_run,
+            distinct=keys[distinct],
+            place_in_run=place_in_run,
+            declarations_in_run=_count_from(is_break, kinds == _DECLARATION),
+            declared=keys[tokens[declarations + 1]] % MAX_DETECTORS,
+            coordinates_in_declaration=np.array([len(place.split()) for place in places], int),
+            coordinates=np.fromstring(b",".join(filter(None, places)), sep=","),
         )
 
     def _take_structure(self, page: bytes) -> bytes:
         """Notes the shifts and the braces, and returns the runs between them, each after a "|"."""
-        pieces = _SHIFT_OR_BRACE.split(b"\n" + page)
+        has_any = b"s" in page or b"{" in page or b"}" in page
+        pieces = _SHIFT_OR_BRACE.split(b"\n" + page) if has_any else [page]
         for line in *pieces[1::2], b"":
             items = self.open_blocks[-1].items
             items.append(self._runs)
@@ -160,7 +154,7 @@ class _Reader:
                 items.append(self.open_blocks[-1])
             elif line:
                 self.open_blocks.pop()
-        return b"|" + b"|".join(pieces[::2])
+        return b"|\n" + b"\n|\n".join(pieces[::2])
 
     def _keys(self, parts: Sparse) -> Indices:
         """Each column's shape and anchor as one number."""
@@ -187,19 +181,27 @@ class _Reader:
 
     def shape_matrix(self) -> Sparse:
         rows = np.frombuffer(bytearray().join(self._shape_of), np.int32)
-        starts = np.cumsum([0, *map(len, self._shape_of)]) // 4
-        size = MAX_DETECTORS + MAX_OBSERVABLES, len(self._shape_of)
-        return scipy.sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, starts), shape=size)
+        return _columns(rows, np.cumsum([0, *map(len, self._shape_of)]) // 4)
 
 
-def _numbers(page: bytes) -> tuple[Floats, Indices]:
-    """The numbers in parentheses, and the others."""
-    pieces = page.replace(b")", b"(").split(b"(")
-    inside = b",".join(pieces[1::2]).split(b",") if len(pieces) > 1 else []
-    # Probabilities recur, and converting all their digits is slow.
-    value_of = {text: float(text) for text in set(inside)}
-    outside = b"".join(pieces[::2]).translate(_MARKS_TO_SPACES).strip()
-    return np.fromiter(map(value_of.get, inside), float), np.fromstring(outside, np.int64, sep=" ")
+def _columns(rows: Indices, starts: Indices) -> Sparse:
+    size = MAX_DETECTORS + MAX_OBSERVABLES, len(starts) - 1
+    return scipy.sparse.csc_matrix((np.ones(len(rows), np.uint8), rows, starts), shape=size)
+
+
+def _parts(texts: Iterable[bytes]) -> Sparse:
+    """A column for each token such as "^ D4 L0", with the observables below the detectors."""
+    text = b"".join(texts)
+    marks = np.frombuffer(text.translate(None, b"0123456789 "), np.uint8)
+    indices = np.fromstring(text.translate(None, b"^DL").strip(), np.int64, sep=" ")
+    # Past the limits, an index is either refused later or in a block that repeats 0 times.
+    rows = np.where(
+        marks[marks != _PART] == _OBSERVABLE,
+        MAX_DETECTORS + np.minimum(indices, MAX_OBSERVABLES - 1),
+        np.minimum(indices, MAX_DETECTORS - 1),
+    )
+    starts = np.append(np.flatnonzero(marks == _PART), len(marks))
+    return mod2(_columns(rows, starts - np.arange(len(starts))))
 
 
 def _count_from(starts: np.ndarray, counted: np.ndarray) -> Indices:
@@ -210,7 +212,7 @@ def _count_from(starts: np.ndarray, counted: np.ndarray) -> Indices:
 def _distinct_in_each(keys: Indices, sizes: Indices) -> tuple[Indices, Indices, Indices]:
     """For consecutive groups: how many distinct keys each has, those keys, and each key's place."""
     group = np.repeat(np.arange(len(sizes)), sizes)
-    first, numbers = number_by_appearance(group * len(keys) + number_by_appearance(keys)[1])
+    first, numbers = number_by_appearance(group << 32 | keys)
     counts = np.bincount(group[first], minlength=len(sizes))
     return counts, keys[first], (numbers - (np.cumsum(counts) - counts)[group]).astype(np.int32)
 
