@@ -34,13 +34,21 @@ def atomic_output(path: str | os.PathLike[str] | None) -> Iterator[IO[bytes]]:
 
 def refuse_overwriting(outputs: dict[str, Path | None], inputs: dict[str, Path | None]) -> None:
     """Refuses an output file that is also an input or another output. The keys are flags."""
-    seen = {os.path.realpath(path): flag for flag, path in inputs.items() if path is not None}
+    seen = {_identity(path): flag for flag, path in inputs.items() if path is not None}
     for flag, path in outputs.items():
         if path is None or str(path) == "-" or (path.exists() and not path.is_file()):
             continue
-        other = seen.setdefault(os.path.realpath(path), flag)
+        other = seen.setdefault(_identity(path), flag)
         if other != flag:
             raise ValueError(f"{flag} and {other} both name {path}. Give {flag} its own file.")
+
+
+def _identity(path: Path) -> tuple[int, int] | str:
+    """One file has several names through hard links, and on macOS and Windows through case."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:  # Some of Windows's file systems give none.
+            return status.st_dev, status.st_ino
+    return os.path.realpath(path)
 
 
 @contextmanager

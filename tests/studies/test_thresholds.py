@@ -116,4 +116,6 @@ def test_the_command_prints_thresholds_and_draws_or_refuses(tmp_path, monkeypatc
     assert "No row" in refusal("plot", "empty.csv", "--out", "q.png")
     assert "Cannot read" in refusal("plot", "absent.csv", "--out", "q.png")
     assert ".png" in refusal("plot", "s.csv", "--out", "s.csv")
+    (tmp_path / "alias.png").hardlink_to("s.csv")
+    assert "its own file" in refusal("plot", "s.csv", "--out", "alias.png")
     assert not (tmp_path / "q.png").exists()
