@@ -7,6 +7,7 @@ import stim
 
 import exactqec as xq
 from commands import refusal, run
+from fitting.noisy import circuit
 from oracles import DATA, enumerate_errors, needs_data
 
 LADDER = """
@@ -104,10 +105,11 @@ def test_bad_input():
         xq.fit(ladder(), shots, tolerance=np.nan)
     with pytest.raises(ValueError, match="needs an ErrorModel"):
         xq.fit(stim.DetectorErrorModel(LADDER), shots)
-    with pytest.raises(xq.UnsupportedModelError, match="exclude each other"):
-        xq.fit(xq.rotated_code(3).depolarizing_model(0.1), np.zeros((1, 8)))
-    with pytest.raises(xq.UnsupportedModelError, match="hyperedge"):
-        xq.fit(xq.ErrorModel.from_check_matrix(np.ones((4, 1)), 0.1), shots)
+    with pytest.raises(ValueError, match="\"correlations\", not 'pij'"):
+        xq.fit(ladder(), shots, method="pij")
+    wide = xq.ErrorModel.from_circuit(circuit())
+    with pytest.raises(xq.UnsupportedModelError, match=r'hyperedge.*a sweep.*"correlations"'):
+        xq.fit(wide, wide.sample(1)[0], method="likelihood")
     with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 3 "):
         model = xq.ErrorModel.from_check_matrix([[1], [1]], 0.1)
         xq.fit(model, [[1, 1], [0, 0], [1, 1], [1, 0], [0, 1]])
@@ -129,6 +131,21 @@ def test_the_command_writes_the_same_model(tmp_path):
     assert "holds no shots" in refusal("fit", "--dem", start, "--out", out)
     assert "its own file" in refusal("fit", "--dem", out, "--out", out)
     assert out.read_text() == written
+
+
+def test_the_command_takes_a_method_and_notices_shots_of_another_circuit(tmp_path):
+    path, out = tmp_path / "circuit.stim", tmp_path / "out.dem"
+    circuit(distance=3, rounds=3).to_file(path)
+    model = xq.ErrorModel.from_circuit(path)
+    shots = model.sample(3000, seed=6)[0]
+    arguments = ["fit", "--circuit", path, "--out", out, "--method", "correlations"]
+    result = run(*arguments, stdin=np.packbits(shots, axis=1, bitorder="little").tobytes())
+    assert "method: correlations" in result.err and "does not fit" not in result.err
+    assert stim.DetectorErrorModel.from_file(out) == xq.fit(model, shots, "correlations").to_dem()
+
+    path.write_text("RX 0\nM 0 0 1\nDETECTOR rec[-3]\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
+    result = run(*arguments, "--allow_gauge_detectors", stdin=bytes([0, 3, 4, 7] * 10))
+    assert result.status == 0 and "even the fitted model" in result.err and "D2" in result.err
 
 
 @needs_data

@@ -6,20 +6,8 @@ import stim
 
 import exactqec as xq
 from exactqec.fitting._misfit import MisfitCheck, _odd_rates
+from fitting.noisy import circuit, from_text
 from oracles import DATA, enumerate_errors, needs_data
-
-
-def circuit(name="surface_code:rotated_memory_x", p=0.003, distance=5, rounds=5):
-    noise = dict.fromkeys(
-        [
-            "after_clifford_depolarization",
-            "before_round_data_depolarization",
-            "before_measure_flip_probability",
-            "after_reset_flip_probability",
-        ],
-        p,
-    )
-    return stim.Circuit.generated(name, distance=distance, rounds=rounds, **noise)
 
 
 def sampled(source, count):
@@ -30,10 +18,6 @@ def message(model, shots):
     check = MisfitCheck(model)
     check.add(shots)
     return check.message()
-
-
-def from_text(text):
-    return xq.ErrorModel.from_dem(stim.DetectorErrorModel(text))
 
 
 def test_expected_rates_are_those_of_enumeration():

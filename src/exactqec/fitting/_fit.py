@@ -1,31 +1,32 @@
-"""Refines a model's probabilities from detection events, by expectation-maximisation.
-
-One step replaces each probability by the mechanism's mean posterior over the shots, which cannot
-lower the likelihood. Plain steps crawl where the syndromes say little, so every two are followed
-by a longer stride along the same path, which is kept only if it raises the likelihood.
-"""
+"""Refines a model's probabilities from detection events, by the best method that is affordable."""
 
 import math
 import warnings
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactqec._arrays import Floats, as_integer
-from exactqec._errors import ImpossibleSyndromeError, UnsupportedModelError
+from exactqec._arrays import Floats
+from exactqec._errors import UnsupportedModelError
 from exactqec.batches._chunks import thread_count
 from exactqec.batches._shots import Batch
-from exactqec.decoders._coset import CosetDecoder
+from exactqec.fitting._correlations import fit_correlations
+from exactqec.fitting._likelihood import Sums, fit_likelihood
+from exactqec.fitting._pfaffian_sums import PfaffianSums
+from exactqec.fitting._progress import Progress
+from exactqec.fitting._sweep_sums import SweepSums
 from exactqec.models._error_model import ErrorModel
+from exactqec.models._pauli import independent_probabilities
 
-_VALUES_PER_CHUNK = 2**22
+# The updates of one sweep over all the shots that "auto" allows. A fit takes dozens of sweeps.
+_AFFORDABLE_SWEEP = 2**30
 
 
 def fit(
     model: ErrorModel,
     shots: ArrayLike,
+    method: str = "auto",
     *,
     max_iterations: int = 100,
     tolerance: float = 0.01,
@@ -35,17 +36,23 @@ def fit(
 ) -> ErrorModel:
     """The same mechanisms, with probabilities under which the shots' syndromes are likelier.
 
-    It climbs from the model's probabilities to a local maximum of the likelihood. A probability of
-    0 or 1 stays, and no other is taken closer to those than half a shot in all the shots.
+    It climbs from the model's probabilities to a local maximum. A probability of 0 or 1 stays, and
+    no other becomes 0 or 1.
 
     Args:
-        model: The starting point: independent mechanisms that the Pfaffian method accepts.
+        model: The starting point.
         shots: Detection events, shots by detectors. No observables are needed.
+        method: "likelihood" climbs the exact likelihood, and needs a planar or a narrow model.
+            "correlations" takes any model. It fits the joint firings of nearby detectors, pools
+            the rounds, and keeps near the starting point what the shots leave vague. "auto" takes
+            the first wherever the model and the number of shots make it affordable.
         max_iterations: After this many it stops, with a `UserWarning`.
         tolerance: It stops once an iteration adds less to the log-likelihood of all the shots.
+            With "correlations": once three iterations add less for each detector.
         bit_packed_shots: Whether `shots` holds eight detectors to a byte, little-endian.
         threads: How many threads to use. By default, one for each core.
-        on_iteration: Called with the number of iterations so far, from 0, and the log-likelihood.
+        on_iteration: Called with the number of iterations so far, from 0, and the log-likelihood,
+            which with "correlations" is approximate.
 
     Examples:
         >>> import exactqec as xq
@@ -60,116 +67,72 @@ def fit(
             f"fit needs an ErrorModel, not {type(model).__name__}. Make one with "
             "ErrorModel.from_dem, from_circuit or from_check_matrix."
         )
-    max_iterations = as_integer(max_iterations, "max_iterations", minimum=1)
-    if not (isinstance(tolerance, Real) and tolerance >= 0):
-        raise ValueError(f"tolerance must be a number of at least 0, not {tolerance!r}.")
-    data = _Likelihood(model, Batch(model, shots, bit_packed_shots, None), thread_count(threads))
-    report = on_iteration or (lambda *_: None)
-    chances = model.probabilities
-    height = data.logarithm(chances)
-    report(0, height)
-    for iteration in range(1, max_iterations + 1):
-        candidate, reached = _iterate(data, chances)
-        gain = reached - height
-        if gain > 0:
-            chances, height = candidate, reached
-        report(iteration, height)
-        if gain <= tolerance:
-            break
+    if method not in ("auto", "likelihood", "correlations"):
+        raise ValueError(f'method must be "auto", "likelihood" or "correlations", not {method!r}.')
+    progress = Progress(max_iterations, tolerance, on_iteration or (lambda *_: None))
+    batch = Batch(model, shots, bit_packed_shots, None)
+    if not len(batch):
+        raise ValueError("There are no shots to fit the model to.")
+    return fit_batch(model, batch, method, thread_count(threads), progress)[0]
+
+
+def fit_batch(
+    model: ErrorModel, batch: Batch, method: str, threads: int, progress: Progress
+) -> tuple[ErrorModel, str]:
+    """`fit` on checked arguments. It also gives the method that it took."""
+    start = _as_independent(model)
+    if sums := _exact_sums(start, batch, threads, method):
+        method, chances = "likelihood", fit_likelihood(start, sums, len(batch), progress)
     else:
+        method, chances = "correlations", fit_correlations(start, batch, threads, progress)
+    if progress.is_spent and progress.gain > progress.tolerance:
         warnings.warn(
-            f"The fit stopped at its limit of {max_iterations} iterations, while the last still "
-            f"added {gain:.3g} to the log-likelihood. Raise max_iterations to go on.",
-            stacklevel=2,
+            f"The fit stopped at its limit of {progress.iterations} iterations, while the last "
+            f"still added {progress.gain:.3g} to the log-likelihood. "
+            "Raise max_iterations to go on.",
+            stacklevel=3,
         )
-    return model._with_probabilities(chances)
-
-
-def _iterate(data: "_Likelihood", start: Floats) -> tuple[Floats, float]:
-    """New probabilities and their log-likelihood."""
-    once = data.step(start)
-    twice = data.step(once)
-    height = data.logarithm(twice)
-    velocity = once - start
-    bend = twice - once - velocity
-    # If the steps shrank by a constant factor, a stride of this length would land on their limit.
-    length = min(math.hypot(*velocity) / max(math.hypot(*bend), 1e-300), 1e3)
-    while length > 1.5:
-        landing = start + 2 * length * velocity + length**2 * bend
-        # Steps are slow to leave the ends of the range, so a stride may only approach them.
-        landing = data.bounded(landing.clip(twice / 8, 1 - (1 - twice) / 8))
-        landing = data.step(landing)
-        if (reached := data.logarithm(landing)) > height:
-            return landing, reached
-        length /= 3
-    return twice, height
-
-
-class _Likelihood:
-    """The distinct syndromes with their counts, as a function of the probabilities."""
-
-    def __init__(self, model: ErrorModel, batch: Batch, threads: int) -> None:
-        self._decoder = _syndrome_decoder(model)
-        self._threads = threads
-        if not len(batch):
-            raise ValueError("There are no shots to fit the model to.")
-        self._chunk = max(8 * threads, _VALUES_PER_CHUNK // (model.num_mechanisms + 1))
-        packed = np.zeros((len(batch), model.num_detectors // 8 + 1), np.uint8)
-        for start in range(0, len(batch), self._chunk):
-            bits = batch.chunk(start, min(len(batch), start + self._chunk)).bits
-            rows = np.packbits(bits, axis=1, bitorder="little")
-            packed[start : start + len(rows), : rows.shape[1]] = rows
-        keys = packed.view(f"V{packed.shape[1]}").ravel()
-        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-        order = np.argsort(first)
-        self._first, self._counts = first[order], counts[order].astype(np.float64)
-        self._syndromes = packed[self._first, : (model.num_detectors + 7) // 8]
-
-        # A probability of 0 would make a later shot impossible. Clipping a step to a range that
-        # holds the starting point keeps its guarantee.
-        p, margin = model.probabilities, 0.5 / len(batch)
-        fixed = (p == 0) | (p == 1) | (np.diff(model.check_matrix.indptr) == 0)
-        self._lowest = np.where(fixed, p, np.minimum(p, margin))
-        self._highest = np.where(fixed, p, np.maximum(p, 1 - margin))
-
-    def bounded(self, chances: Floats) -> Floats:
-        """The nearest probabilities that a fit may give."""
-        return chances.clip(self._lowest, self._highest)
-
-    def logarithm(self, chances: Floats) -> float:
-        """ln P(all the syndromes)."""
-        return float(self._total(self._decoder.log_coset_probabilities, chances)[0])
-
-    def step(self, chances: Floats) -> Floats:
-        """One step of expectation-maximisation."""
-        return self.bounded(self._total(self._decoder.marginals, chances) / self._counts.sum())
-
-    def _total(self, method: Callable[..., Floats], chances: Floats) -> Floats:
-        totals = []
-        for start in range(0, len(self._counts), self._chunk):
-            syndromes = self._syndromes[start : start + self._chunk]
-            each = np.broadcast_to(chances, (len(syndromes), len(chances)))
-            try:
-                values = method(syndromes, self._threads, bit_packed_shots=True, probabilities=each)
-            except ImpossibleSyndromeError as error:
-                raise ImpossibleSyndromeError(self._first[start + error.shot]) from None
-            totals.append(self._counts[start : start + self._chunk] @ values)
-        return np.sum(totals, axis=0)
-
-
-def _syndrome_decoder(model: ErrorModel) -> CosetDecoder:
     if model._has_exclusive_paulis():
-        raise UnsupportedModelError(
-            "fit needs independent mechanisms, and the X, Y and Z of a Pauli model exclude each "
-            "other. Fit the code's bit_flip_model and phase_flip_model, each on its own detectors."
-        )
-    # Without observables there is one coset, whose probability is the syndrome's.
-    blind = ErrorModel._create(model.check_matrix, model.observables[:0], model.probabilities)
+        chances = _as_exclusive(chances)
+    return model._with_probabilities(chances), method
+
+
+def _exact_sums(model: ErrorModel, batch: Batch, threads: int, method: str) -> Sums | None:
+    """None if the fit is to be by correlations."""
+    if method == "correlations":
+        return None
     try:
-        return CosetDecoder(blind, "pfaffian")
+        return PfaffianSums(model, batch, threads)
     except UnsupportedModelError as refusal:
+        reason = str(refusal)
+    try:
+        return SweepSums(model, batch, threads, _AFFORDABLE_SWEEP if method == "auto" else math.inf)
+    except UnsupportedModelError as refusal:
+        if method == "auto":
+            return None
         raise UnsupportedModelError(
-            f"fit needs the marginals of the Pfaffian method, and the model rules it out: "
-            f"{refusal.__cause__}. It takes planar graphs, such as a repetition code's with "
-            "ancilla reset."
+            f"Cannot fit this model by its exact likelihood: {reason}, which rules out the "
+            f'Pfaffian method, and {refusal}. The method "correlations" takes any model.'
         ) from None
+
+
+def _as_independent(model: ErrorModel) -> ErrorModel:
+    """The same noise, with independent X, Y and Z errors in place of a Pauli model's."""
+    if not model._has_exclusive_paulis():
+        return model
+    try:
+        chances = independent_probabilities(model.probabilities)
+    except UnsupportedModelError:
+        raise UnsupportedModelError(
+            "fit needs a Pauli channel that independent X, Y and Z errors can make, which takes "
+            "each of px, py and pz to be about the product of the other two or more. Start from "
+            "such a channel, as depolarizing noise is."
+        ) from None
+    return ErrorModel._create(model.check_matrix, model.observables, chances)
+
+
+def _as_exclusive(independent: Floats) -> Floats:
+    """A qubit ends with one Pauli if that fires alone, or if just the other two do."""
+    own = independent.reshape(3, -1)
+    second, third = np.roll(own, 1, axis=0), np.roll(own, 2, axis=0)
+    return (own * (1 - second) * (1 - third) + (1 - own) * second * third).ravel()

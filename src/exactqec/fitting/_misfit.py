@@ -76,15 +76,19 @@ class MisfitCheck:
 
     def message(self) -> str | None:
         """What is wrong, in one line for the user, or None if the shots so far suit the model."""
+        finding = self.finding()
+        return finding and (
+            f"the model does not fit the shots: {finding}. Check that the model is for this "
+            "circuit and this order of detectors. If it is, refine it with `exactqec fit`."
+        )
+
+    def finding(self) -> str | None:
+        """The clause of `message` that says what differs."""
         if not self._shots or not self._model.num_detectors:
             return None
         expected = _odd_rates(self._model, self._checks)
-        finding = self._wrong_rates(expected) or self._missing_correlations(expected)
-        return finding and (
-            f"the model does not fit the shots: in the first {self._shots:,}, {finding}. "
-            "Check that the model is for this circuit and this order of detectors. "
-            "If it is, refine its probabilities with `exactqec fit`."
-        )
+        difference = self._wrong_rates(expected) or self._missing_correlations(expected)
+        return difference and f"in the first {self._shots:,}, {difference}"
 
     def _wrong_rates(self, expected: Floats) -> str | None:
         seen = self._fired / self._shots
