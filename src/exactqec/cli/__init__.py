@@ -17,7 +17,8 @@ from exactqec.cli._draw import draw_command
 from exactqec.cli._fit import fit_command
 from exactqec.cli._messages import note
 from exactqec.cli._predict_commands import count_mistakes_command, predict_command
-from exactqec.cli._study import collect_command, plot_command
+from exactqec.cli._study import collect_command
+from exactqec.cli._study_plot import plot_command
 
 _app = typer.Typer(
     add_completion=False,

@@ -7,13 +7,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from exactqec._arrays import Bits
+from exactqec._arrays import Bits, as_probabilities
 from exactqec._errors import ImpossibleSyndromeError
 from exactqec._output import atomic_output
 from exactqec.cli._lists import parse_integers
 from exactqec.cli._messages import note
 from exactqec.cli._options import Code, Noise
-from exactqec.codes._by_name import build_code, build_model
+from exactqec.codes._by_name import build_code, build_model, count_qubits
 from exactqec.pictures._draw import MAX_QUBITS, VIEWS, draw
 
 _FORMATS = ("png", "svg", "pdf")
@@ -46,12 +46,13 @@ def draw_command(
         raise ValueError(f"Cannot tell the format of {out}. End its name in .png, .svg or .pdf.")
     if defects is not None and seed is not None:
         raise ValueError("--defects replaces the sampled shot, so give it without --seed.")
-    # Every code has at least d^2 / 2 qubits, and a huge one is slow to build.
-    if distance > (2 * MAX_QUBITS) ** 0.5:
+    # A huge code is slow to build.
+    if count_qubits(code, distance) > MAX_QUBITS:
         raise ValueError(
             f"A code of distance {distance} is past the limit of {MAX_QUBITS:,} qubits for a "
             "picture. Draw a smaller code."
         )
+    as_probabilities(p, 1, "p")
     built = build_code(code, distance)
     model = build_model(built, noise, p)
     shot_seed = secrets.randbelow(10**6) if seed is None else seed
