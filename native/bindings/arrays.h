@@ -36,9 +36,11 @@ inline Ragged<int> ragged_of(nb::handle pair) {
   return {vector_of<int>(pair[0]), vector_of<int>(pair[1])};
 }
 
+// From one row, or from a row for each shot.
 inline Syndromes syndromes_of(const Array<const uint8_t>& shots, bool packed, size_t detectors) {
   const size_t row_bytes = packed ? (detectors + 7) / 8 : detectors;
-  return {data_of(shots, shots.shape(0) * row_bytes), shots.shape(0), row_bytes, packed};
+  const size_t count = shots.ndim() == 1 ? 1 : shots.shape(0);
+  return {data_of(shots, count * row_bytes), count, row_bytes, packed};
 }
 
 // From exactqec.matching._join_plan.JoinPlan, which plans these arrays when they are first read.

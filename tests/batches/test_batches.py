@@ -106,8 +106,10 @@ def test_values_other_than_bits_are_refused(decoder, shots, value):
     spoiled[150, 3] = value
     with pytest.raises(ValueError, match=r"Shot 150 has the value .* in column 3"):
         decoder.decode_batch(spoiled)
-    with pytest.raises(ValueError, match=r"Shot 0 has the value .* in column 3"):
-        decoder.decode(spoiled[150])
+    as_bytes = [spoiled[150].astype(np.uint8)] if value == 2 else []
+    for row in spoiled[150], spoiled[150].tolist(), *as_bytes:
+        with pytest.raises(ValueError, match=r"Shot 0 has the value .* in column 3"):
+            decoder.decode(row)
 
 
 def test_wrong_shapes_and_options_are_refused(decoder, shots):

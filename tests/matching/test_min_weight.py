@@ -1,5 +1,6 @@
 """Minimum-weight joins against PyMatching, enumeration and their own dual certificates."""
 
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -198,6 +199,20 @@ def test_separators_are_planned_once_when_a_shot_needs_them(monkeypatch):
         decoder.decode(shots[0])
     np.testing.assert_allclose(decoder.decode_batch(shots, 4, return_weights=True)[1], expected)
     assert len(calls) == 2
+
+
+@pytest.mark.parametrize("code", [xq.rotated_code(9), xq.toric_code(2), xq.toric_code(6)], ids=repr)
+def test_the_order_without_metis_gives_the_same_answers(code, monkeypatch):
+    model = code.bit_flip_model(0.1)
+    shots, _ = model.sample(20, seed=0)
+
+    def answers():
+        weights = xq.MinWeightDecoder(model, "separator").decode_batch(shots, return_weights=True)
+        return np.c_[weights[1], xq.CosetDecoder(model, "pfaffian").posteriors(shots)]
+
+    expected = answers()
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    np.testing.assert_allclose(answers(), expected, atol=1e-6)
 
 
 def test_ties_do_not_depend_on_the_shots_decoded_before():

@@ -14,11 +14,12 @@ from exactqec._errors import UnsupportedModelError
 from exactqec.batches._abandon import abandonable
 from exactqec.batches._chunks import run_in_chunks, thread_count
 from exactqec.batches._idle import on_detectors
-from exactqec.batches._shots import Batch, Shots, one_syndrome
+from exactqec.batches._shots import Batch, Shots, one_syndrome, short_syndrome
 from exactqec.models._error_model import ErrorModel
 
 MAX_RESULT_BYTES = 2**34
 _FEW_IDLE_DETECTORS = 1000
+_SHORT_SYNDROME = 4000
 
 
 class Decoder(ABC):
@@ -44,6 +45,8 @@ class Decoder(ABC):
                 "with ErrorModel.from_dem, from_circuit, from_check_matrix or a code's methods."
             )
         self.model = model
+        is_short = model.num_detectors <= _SHORT_SYNDROME and model._syndrome_mask() is None
+        self._short_width = model.num_detectors if is_short else -1
 
     def _without_idle_detectors(self) -> ErrorModel:
         """The model to plan on. If most detectors are idle it lacks them, and so do all `Shots`."""
@@ -104,7 +107,9 @@ class Decoder(ABC):
             return_weight: Whether to return the answer's weight too. Each decoder defines it.
             probabilities: One for each mechanism, to use in place of the model's.
         """
-        row = one_syndrome(self.model, syndrome)
+        row = short_syndrome(syndrome, self._short_width)
+        if row is None:
+            row = one_syndrome(self.model, syndrome)
         if probabilities is None and self._active is None:
             answer = self._predict_one(row, bool(return_weight))
             return answer if return_weight else answer[0]

@@ -103,7 +103,7 @@ class Batch:
 
 
 def one_syndrome(model: ErrorModel, syndrome: ArrayLike) -> Bits:
-    """One shot, checked as a batch's are, with a byte for each detector. Short ones take 1 µs."""
+    """One shot, checked as a batch's are, with a byte for each detector."""
     row = as_numbers(syndrome, "syndrome")
     if row.shape == model._shape_by_rounds():
         row = row.T.ravel()
@@ -113,21 +113,30 @@ def one_syndrome(model: ErrorModel, syndrome: ArrayLike) -> Bits:
             f"The model has {model.num_detectors} detectors, so a syndrome must have shape "
             f"{' or '.join(map(str, shapes))}, not {row.shape}. For many, use decode_batch."
         )
-    bits = _short_bits(row)
-    if bits is None:
-        bits = _as_bytes(row[np.newaxis], 1, 0)[0]
+    bits = _as_bytes(row[np.newaxis], 1, 0)[0]
     mask = model._syndrome_mask()
     return bits if mask is None else _masked(bits, mask)
 
 
-def _short_bits(row: NDArray[Any]) -> Bits | None:
-    """A short row of integers 0 and 1 as bytes. Comparing bytes beats any NumPy reduction there."""
-    if len(row) > 1000 or row.dtype.kind == "f":
+def short_syndrome(syndrome: Any, width: int) -> Bits | None:
+    """A list or array of `width` integers 0 and 1 as uint8, read only, or else None.
+
+    It is for speed: on a short row, searching its bytes beats any NumPy reduction.
+    """
+    if type(syndrome) is np.ndarray and syndrome.shape == (width,):
+        if syndrome.dtype.char in "B?":
+            raw = syndrome.tobytes()
+        else:
+            is_short = width < 200 and syndrome.dtype.kind in "iu"
+            return short_syndrome(syndrome.tolist(), width) if is_short else None
+    elif type(syndrome) is list and len(syndrome) == width:
+        try:
+            raw = bytes(syndrome)
+        except (TypeError, ValueError):
+            return None
+    else:
         return None
-    bits = row.astype(np.uint8)
-    if row.itemsize > 1 and bits.astype(row.dtype).tobytes() != row.tobytes():
-        return None
-    return None if bits.tobytes().translate(None, b"\0\1") else bits
+    return None if raw.translate(None, b"\0\1") else np.frombuffer(raw, np.uint8)
 
 
 def _is_valid_width(model: ErrorModel, width: int, packed: bool) -> bool:

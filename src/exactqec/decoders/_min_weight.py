@@ -75,7 +75,7 @@ class MinWeightDecoder(Decoder):
 
     def _predict_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None]:
         start = self._negative
-        data = syndrome[np.newaxis] if start.syndromes is None else syndrome ^ start.syndromes
+        data = syndrome if start.syndromes is None else syndrome ^ start.syndromes
         flips = start.flips.copy()
         joins = start.joins.copy() if self.model._predicts_errors() else None
         totals = start.totals.copy() if with_weight else None

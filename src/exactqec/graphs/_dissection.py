@@ -1,7 +1,7 @@
 """The dissection tree: separators, each of which splits its region into those of its children.
 
 METIS finds the separators from the graph alone. The same tree orders the insertions of the
-matching solver and the eliminations of the Pfaffian.
+matching solver and the eliminations of the Pfaffian. Any order of the vertices gives a valid tree.
 """
 
 import signal
@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pymetis
+import scipy.sparse
 
-from exactqec._arrays import Sparse
+from exactqec._arrays import Indices, Sparse
 from exactqec.graphs._graph import Graph
 
 
@@ -52,12 +52,36 @@ def _nested_dissection_order(adjacency: Sparse, seed: int) -> list[int]:
     joined = np.diff(adjacency.indptr) > 0
     if joined.any():
         core = adjacency[joined][:, joined]
-        permutation, _ = pymetis.nested_dissection(
-            pymetis.CSRAdjacency(core.indptr, core.indices), options=pymetis.Options(seed=seed)
-        )
-        _restore_sigterm()
-        order[joined] = order[joined][np.asarray(permutation)]
+        core.sum_duplicates()  # METIS crashes or hangs on a repeated neighbour.
+        try:
+            permutation = _metis_order(core, seed)
+        except ImportError:
+            permutation = _minimum_degree_order(core, seed)
+        order[joined] = order[joined][permutation]
     return list(order.tolist())
+
+
+def _metis_order(adjacency: Sparse, seed: int) -> Indices:
+    import pymetis
+
+    order, _ = pymetis.nested_dissection(
+        pymetis.CSRAdjacency(adjacency.indptr, adjacency.indices),
+        options=pymetis.Options(seed=seed),
+    )
+    _restore_sigterm()
+    return np.asarray(order)
+
+
+def _minimum_degree_order(adjacency: Sparse, seed: int) -> Indices:
+    """For Windows, where pymetis has no wheel. Nothing bounds the separators that this gives."""
+    from scipy.sparse.linalg import splu
+
+    shuffle = np.random.default_rng(seed).permutation(adjacency.shape[0])
+    shuffled = adjacency[shuffle][:, shuffle]
+    # SciPy gives SuperLU's order only with a factorization, so the matrix must be invertible.
+    matrix = (scipy.sparse.diags(np.diff(shuffled.indptr) + 1.0) - shuffled).tocsc()
+    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return shuffle[np.argsort(factors.perm_c)]
 
 
 def _restore_sigterm() -> None:
