@@ -39,7 +39,7 @@ def test_heralds_are_ignored_as_by_pymatching_but_with_a_warning(channel):
         OBSERVABLE_INCLUDE(0) rec[-1]
     """)
     model = xq.ErrorModel.from_circuit(circuit, approximate_disjoint_errors=True)
-    with pytest.warns(UserWarning, match=r"heralds.*such as D\d\. CorrelatedDecoder") as caught:
+    with pytest.warns(UserWarning, match=r"heralds, such as D\d,.*CorrelatedDecoder") as caught:
         decoder = xq.MinWeightDecoder(model)
     assert [warning.filename for warning in caught] == [__file__]
     shots, _ = model.sample(200, seed=0)

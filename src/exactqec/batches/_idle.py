@@ -16,7 +16,7 @@ def on_detectors(active: Indices, work: Callable[[Shots], _Result], shots: Shots
     """Calls `work` on the `active` detectors of a chunk. No possible shot fires another."""
     fired = shots.data
     if shots.packed:
-        bits = np.take(fired, active >> 3, axis=1) >> (active & 7).astype(np.uint8) & 1
+        bits = (np.take(fired, active >> 3, axis=1) >> (active & 7) & 1).astype(np.uint8)
         fired = np.bitwise_count(fired)
     else:
         bits = np.take(fired, active, axis=1)

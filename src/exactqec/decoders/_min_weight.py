@@ -52,8 +52,8 @@ class MinWeightDecoder(Decoder):
         self._edges = MatchingEdges(model)
         if len(heralds := ignored_heralds(model)):
             warnings.warn(
-                "MinWeightDecoder ignores what heralds say about other errors, and this model has "
-                f"{len(heralds):,}, such as {model._name_detector(heralds[0])}. CorrelatedDecoder "
+                f"This model has heralds, such as {model._name_detector(heralds[0])}, and "
+                "MinWeightDecoder ignores what they say about other errors. CorrelatedDecoder "
                 "uses them, and should fail far less often.",
                 stacklevel=2,
             )

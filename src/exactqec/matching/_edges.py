@@ -120,7 +120,8 @@ def _refuse_hyperedges(model: ErrorModel) -> None:
         f"Cannot match on this model: {model._describe(culprit, in_parts=True)} is a hyperedge "
         "that is not decomposed into parts of at most two detectors"
         + (f", like {others:,} more of its errors. " if others else ". ")
-        + "CorrelatedDecoder decomposes errors itself, and takes such a model."
+        + "Use CorrelatedDecoder, which decomposes errors itself, or a model that Stim can "
+        "build with decompose_errors=True."
     )
 
 

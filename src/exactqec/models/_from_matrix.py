@@ -101,12 +101,11 @@ def repeated(
 def with_boundary(model: Mechanisms, boundary: Iterable[int]) -> Mechanisms:
     """The model in which those rows, in every round, are empty and their syndrome bits ignored."""
     rows, rounds = model._round_shape or (model.num_detectors, 1)
-    is_read = np.ones(rows, np.uint8)
-    is_read[_row_numbers(boundary, rows)] = 0
-    is_read = np.tile(is_read, rounds)
+    is_read = np.ones((rounds, rows), np.uint8)
+    is_read[:, _row_numbers(boundary, rows)] = 0
     checks = model.check_matrix.copy()
-    checks.data = is_read[checks.indices]
-    return model._replace(check_matrix=mod2(checks), _is_read=is_read)
+    checks.data = is_read.ravel()[checks.indices]
+    return model._replace(check_matrix=mod2(checks), _is_read=is_read.ravel())
 
 
 def _row_numbers(given: Iterable[int], count: int) -> Indices:

@@ -2,7 +2,7 @@
 
 from exactqec._errors import UnsupportedModelError
 
-MAX_ERRORS = 10_000_000
+MAX_ERRORS = 20_000_000
 MAX_DETECTORS = 10_000_000
 MAX_OBSERVABLES = 1_000_000
 

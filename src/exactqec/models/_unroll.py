@@ -1,9 +1,10 @@
 """Unrolls the loops of a Stim model with array operations, and merges its equal parts."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from exactqec._arrays import Floats, Indices, Sparse
 from exactqec.models._dem_text import Block, Shift, Written, number_by_appearance
@@ -39,13 +40,13 @@ def unroll_errors(
     del errors
 
     parts_in_run, distinct_in_run = written.parts_in_run, written.distinct_in_run
-    keys = written.distinct[_members(distinct_in_run, visits.runs)]
+    keys: NDArray[Any] = written.distinct[_members(distinct_in_run, visits.runs)]
     shape_checks, shape_flips = shapes[:MAX_DETECTORS], shapes[MAX_DETECTORS:]
     moves = (np.diff(shape_checks.indptr) > 0)[keys // MAX_DETECTORS]
     keys += moves * np.repeat(visits.shifts[:, 0].astype(np.int32), distinct_in_run[visits.runs])
     first, numbers = number_by_appearance(keys)
 
-    places = written.place_in_run[_members(parts_in_run, visits.runs)]
+    places: NDArray[Any] = written.place_in_run[_members(parts_in_run, visits.runs)]
     places += np.repeat(_starts(distinct_in_run[visits.runs])[:-1], parts_in_run[visits.runs])
     entries = np.ones(len(places), np.uint8), numbers[places], starts
     membership = scipy.sparse.csc_matrix(entries, shape=(len(first), len(probabilities)))
@@ -91,8 +92,9 @@ class _Visits(NamedTuple):
 
 def _visits(block: Block, in_run: list[int], width: int, *, moving: bool = False) -> _Visits:
     """The visits to the runs that hold something. `moving` is as for `unrolled_size`."""
-    total = np.zeros(1 + width)
-    runs, shifts = [np.zeros(0, int)], [np.zeros((0, 1 + width))]
+    total: Floats = np.zeros(1 + width)
+    runs: list[Indices] = [np.zeros(0, int)]
+    shifts: list[Floats] = [np.zeros((0, 1 + width))]
     for item in block.items if block.repeats else []:
         if isinstance(item, Block):
             inner = _visits(item, in_run, width, moving=moving)
@@ -112,7 +114,7 @@ def _visits(block: Block, in_run: list[int], width: int, *, moving: bool = False
 
 def _starts(sizes: Indices) -> Indices:
     """Where each group begins when they are laid end to end, and then where the last ends."""
-    starts = np.zeros(len(sizes) + 1, np.int32 if sizes.sum() < 2**31 else np.int64)
+    starts: NDArray[Any] = np.zeros(len(sizes) + 1, np.int32 if sizes.sum() < 2**31 else np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
 
@@ -120,6 +122,6 @@ def _starts(sizes: Indices) -> Indices:
 def _members(sizes: Indices, groups: Indices) -> Indices:
     """The places of the members of each of `groups` in turn, for groups that lie end to end."""
     starts = _starts(sizes[groups])
-    members = np.arange(starts[-1], dtype=starts.dtype)
+    members: NDArray[Any] = np.arange(starts[-1], dtype=starts.dtype)
     members += np.repeat(_starts(sizes)[groups] - starts[:-1], sizes[groups])
     return members
