@@ -42,7 +42,7 @@ def megabytes(field: str) -> float:
 
 
 def measure(side: str, folder: str) -> None:
-    """In a fresh process: seconds and peak MB to the first answer, and seconds to the last."""
+    """In a fresh process: seconds and peak MB up to the first answer, and up to the last."""
     dem = stim.DetectorErrorModel.from_file(f"{folder}/model.dem")
     shots = np.load(f"{folder}/shots.npy")
     Path("/proc/self/clear_refs").write_text("5")
@@ -51,13 +51,14 @@ def measure(side: str, folder: str) -> None:
         decode = partial(xq.MinWeightDecoder(xq.ErrorModel.from_dem(dem)).decode_batch, threads=1)
     else:
         decode = pymatching.Matching.from_detector_error_model(dem).decode_batch
-    decode(shots[:1], bit_packed_shots=True)
-    first, peak = time.process_time() - began, megabytes("VmHWM") - base
-    decode(shots[1:], bit_packed_shots=True)
-    print(json.dumps([first, peak, time.process_time() - began]))
+    costs = []
+    for batch in shots[:1], shots[1:]:
+        decode(batch, bit_packed_shots=True)
+        costs += [time.process_time() - began, megabytes("VmHWM") - base]
+    print(json.dumps(costs))
 
 
-def compare(distance: int, rounds: int, *, flatten: bool = False, turns: int = 3) -> list[object]:
+def compare(distance: int, rounds: int, *, flatten: bool = False, turns: int = 5) -> list[object]:
     circuit = memory_circuit(distance, rounds)
     dem = circuit.detector_error_model(decompose_errors=True)
     with tempfile.TemporaryDirectory() as folder:
@@ -69,9 +70,9 @@ def compare(distance: int, rounds: int, *, flatten: bool = False, turns: int = 3
             [json.loads(subprocess.check_output([*command, s, folder])) for s in ("peer", "ours")]
             for _ in range(turns)
         ]
-    peer, ours = np.min(results, axis=0)
-    ratios = ours / peer
-    return [distance, rounds, peer[0], ratios[0], peer[1], ratios[1], ratios[2]]
+    peers, ours = np.transpose(results, (1, 0, 2))
+    peer, ratios = np.median(peers, axis=0), np.median(ours / peers, axis=0)
+    return [distance, rounds, peer[0], ratios[0], peer[1], *ratios[1:]]
 
 
 def circuits() -> Rows:
@@ -102,7 +103,7 @@ def single() -> Rows:
 
 
 COLUMNS = ["d", "rounds", "PyMatching, s", "time", "PyMatching, MB", "memory"]
-COLUMNS += [f"time with {LATER_SHOTS:,} more shots"]
+COLUMNS += [f"time with {LATER_SHOTS:,} more shots", "memory with them"]
 PARTS = {
     "circuits": ("To the first decoded shot", COLUMNS, circuits),
     "flattened": ("The same without repeat blocks", COLUMNS, flattened),
