@@ -4,6 +4,11 @@ project(exactqec LANGUAGES CXX)
 option(EXACTQEC_WERROR "Treat compiler warnings as errors" OFF)
 option(EXACTQEC_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 
+if(MSVC)
+  message(FATAL_ERROR "The kernels use vector types that only GCC and Clang have. Install LLVM, "
+    "and set CXX=clang++ (not clang-cl) and CMAKE_GENERATOR=Ninja in the environment.")
+endif()
+
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 # Most sources are short, so reading the headers once for each module halves the build.
@@ -15,6 +20,9 @@ execute_process(
   OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE nanobind_ROOT)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
+# CMAKE_SYSTEM_PROCESSOR names the host when one kind of Mac builds for the other.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" EXACTQEC_X86)
 
 # One extension module, exactqec._native.<name>, from native/bindings/<name>.cc and SOURCES.
 # Each file in VECTOR_SOURCES is compiled once per instruction set; see native/common/simd.h.
@@ -25,7 +33,7 @@ function(exactqec_module name)
   set(targets ${name})
   if(ARG_VECTOR_SOURCES)
     set(instruction_sets portable)
-    if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    if(EXACTQEC_X86)
       list(APPEND instruction_sets avx2 avx512)
       target_compile_definitions(${name} PRIVATE EXACTQEC_X86_KERNELS)
     endif()

@@ -2,11 +2,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP_INSTALL := $(BIN)/pip install -q --no-compile
+PYTEST_FLAGS ?= -q -n auto --maxprocesses 8
 NATIVE := $(shell find native -name '*.h' -o -name '*.cc')
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(NATIVE) $(wildcard native/*/module.cmake)
-NATIVE_TESTS := $(addprefix tests/,batches matching pfaffian sweep)
+NATIVE_TESTS := $(wildcard $(addprefix tests/,batches ensemble matching pfaffian sweep))
+BENCHMARKS := $(wildcard $(addprefix benchmarks/,speed.py setup_time.py circuits.py))
 
 .PHONY: demo test lint bench sanitize clean
+# Two runs of pip in one environment would collide. The compiler and the tests use every core.
+.NOTPARALLEL:
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/quick_start.py
@@ -16,42 +21,43 @@ demo: $(VENV)/.installed
 	$(BIN)/exactqec plot build/demo.csv --out build/demo.png
 	@echo "The plot is in build/demo.png."
 
-test: $(VENV)/.installed $(VENV)/.extra-test
-	$(BIN)/pytest -q -n auto --maxprocesses 8
+test: $(VENV)/.installed $(VENV)/.needs-test
+	$(BIN)/pytest $(PYTEST_FLAGS) $(TESTS)
 
-lint: $(VENV)/.installed $(VENV)/.extra-test $(VENV)/.extra-lint
+lint: $(VENV)/.installed $(VENV)/.needs-test $(VENV)/.needs-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=src $(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(NATIVE) benchmarks/*.cc
 
-bench: $(VENV)/.installed $(VENV)/.extra-bench
-	$(BIN)/python benchmarks/speed.py
+bench: $(VENV)/.installed $(VENV)/.needs-bench
+	set -e; for script in $(BENCHMARKS); do $(BIN)/python $$script; done
 
 # Python itself is not instrumented, so the sanitizer's runtime must be loaded first. Needs GCC.
 sanitize:
-	$(PYTHON) -m venv build/sanitize
-	build/sanitize/bin/pip install -q --no-compile ".[test]" -C cmake.define.EXACTQEC_SANITIZE=ON
+	SKBUILD_CMAKE_DEFINE=EXACTQEC_SANITIZE=ON \
+		$(MAKE) VENV=build/sanitize build/sanitize/.installed build/sanitize/.needs-test
 	ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-		build/sanitize/bin/pytest -q -n auto --maxprocesses 8 --capture=sys $(NATIVE_TESTS)
+		build/sanitize/bin/pytest $(PYTEST_FLAGS) --capture=sys $(NATIVE_TESTS)
 
 clean:
-	rm -rf build $(VENV)
+	rm -rf build dist $(VENV)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
+# The build's tools and its folder stay, so that a later build compiles only what has changed.
+$(VENV)/.installed: $(BUILD_INPUTS) $(VENV)/.needs-build $(VENV)/.needs-cmake
 	@echo "Building exactqec in $(VENV). This takes a few minutes the first time."
-	$(BIN)/pip install -q --no-compile -e .
+	SKBUILD_BUILD_DIR=$(VENV)/cmake $(PIP_INSTALL) --no-build-isolation -e .
 	touch $@
 
-# Installs the requirements of one extra, without building the package again.
-$(VENV)/.extra-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -c "import tomllib; \
-		extras = tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']; \
-		print(*extras['$*'], sep='\n')" > $@.txt
-	$(BIN)/pip install -q --no-compile -r $@.txt
+# One list of requirements from pyproject.toml, at its minimums if $(LOWEST) names it.
+$(VENV)/.needs-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python platforms/requirements.py $* $(if $(filter $*,$(LOWEST)),--lowest) > $@.txt
+	$(PIP_INSTALL) -r $@.txt
 	touch $@
+
+include platforms/platforms.mk
