@@ -8,6 +8,7 @@
 // vertex O(log n) times in one search.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -60,18 +61,34 @@ class Blossoms {
 
   // Starts again with `count` exposed vertices of dual 0.
   void reset(int count, bool closed) {
-    if (static_cast<int>(vertices.size()) < count) {
-      vertices.resize(count);
-      tops.resize(count);
-    }
-    for (int v = 0; v < count; ++v) {
-      vertices[v] = {0, v, -1};
-      tops[v] = {0, {}, {}, -1, 1, v, kUnlabelled, false, closed, false};
-    }
+    add_vertices(0, count, closed);
     used_cycles_ = 0;
     free_cycles_.clear();
   }
 
+  // Makes the vertices from `first` up to `end`, which no blossom holds, exposed and of dual 0.
+  void add_vertices(int first, int end, bool closed) {
+    if (static_cast<int>(vertices.size()) < end) {
+      vertices.resize(end);
+      tops.resize(end);
+    }
+    for (int v = first; v < end; ++v) {
+      vertices[v] = {0, v, -1};
+      tops[v] = {0, {}, {}, -1, 1, v, kUnlabelled, false, closed, false};
+    }
+  }
+
+  // Becomes `other`, which has `count` vertices, without giving up any memory.
+  void copy(const Blossoms& other, int count) {
+    vertices.assign(other.vertices.begin(), other.vertices.begin() + count);
+    tops.assign(other.tops.begin(), other.tops.begin() + count);
+    used_cycles_ = other.used_cycles_;
+    if (static_cast<int>(cycles_.size()) < used_cycles_) cycles_.resize(used_cycles_);
+    std::copy_n(other.cycles_.begin(), used_cycles_, cycles_.begin());
+    free_cycles_ = other.free_cycles_;
+  }
+
+  bool has_blossoms() const { return used_cycles_ > static_cast<int>(free_cycles_.size()); }
   int top_of(int vertex) const { return vertices[vertex].top; }
 
   template <class Visit>

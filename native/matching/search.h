@@ -8,7 +8,8 @@
 //   for_each_arc(vertex, visit)   calls visit(other, weight, id) for the edges known so far
 //   weight(id)                    the weight of one of them
 //   kIsLazy                       whether there may be more; if so, also
-//   horizon(vertex)               the radius up to which no unknown edge can become tight
+//   horizon(vertex)               the radius up to which no unknown edge can become tight, or
+//                                 kInfinity
 //   explore(vertex, visit)        moves the horizon out, and visits the edges that it finds
 //   is_exhausted()                whether to give up
 #pragma once
@@ -22,8 +23,8 @@
 
 namespace exactqec {
 
-// The duals are valid after each. A search fails if nothing can be matched to its root, or if the
-// graph is exhausted.
+// The duals are valid after each. A search fails if nothing can be matched to its root before its
+// deadline, or if the graph is exhausted.
 enum class SearchResult { kMatched, kPaused, kFailed };
 
 template <class SearchGraph>
@@ -33,9 +34,9 @@ class Search {
 
   // Matches the exposed blossom around `root`. Pauses once it has raised the duals, and scanned
   // more than `patience` vertices.
-  SearchResult run(int root, size_t patience = SIZE_MAX) {
+  SearchResult run(int root, size_t patience = SIZE_MAX, Weight deadline = kInfinity) {
     now_ = 0;
-    finish_ = {kInfinity, {}};
+    finish_ = {deadline, {}};
     make_outer(state_.top_of(root));
     const SearchResult result = grow_tree(patience);
     if (result == SearchResult::kMatched) augment(finish_.link);
@@ -49,6 +50,14 @@ class Search {
     events_.clear();
     heap_size_ = 0;
     return result;
+  }
+
+  // How far the last search raised the sum of the duals.
+  Weight elapsed() const { return now_; }
+
+  Weight radius(int vertex) {
+    const Blossoms::Top& top = top_at(vertex);
+    return state_.vertices[vertex].radius + top.offset + top.label * now_;
   }
 
  private:
@@ -68,11 +77,6 @@ class Search {
   };
 
   Blossoms::Top& top_at(int vertex) { return state_.tops[state_.top_of(vertex)]; }
-
-  Weight radius(int vertex) {
-    const Blossoms::Top& top = top_at(vertex);
-    return state_.vertices[vertex].radius + top.offset + top.label * now_;
-  }
 
   void set_label(int name, Label label) {
     Blossoms::Top& top = state_.tops[name];
@@ -96,7 +100,7 @@ class Search {
           std::push_heap(events_.begin(), events_.begin() + ++heap_size_, Later{});
         }
         if (events_.empty() || events_.front().time >= finish_.time) {
-          if (finish_.time == kInfinity) return SearchResult::kFailed;
+          if (finish_.link.to < 0) return SearchResult::kFailed;
           now_ = finish_.time;
         } else if (scanned > patience && now_ > 0 && events_.front().time > now_) {
           return SearchResult::kPaused;
@@ -110,7 +114,7 @@ class Search {
         }
       }
     }
-    return SearchResult::kMatched;
+    return finish_.link.to < 0 ? SearchResult::kFailed : SearchResult::kMatched;
   }
 
   void schedule(Weight time, Link link) {
@@ -129,7 +133,7 @@ class Search {
         graph_.explore(link.from, [&](int other, Weight weight, int id) {
           consider({link.from, other, id}, weight - reach);
         });
-        schedule(now_ + graph_.horizon(link.from) - reach, link);
+        schedule_exploring(link.from, reach);
       }
     } else if (state_.top_of(link.from) != state_.top_of(link.to)) {
       // The far end may have been inner for a while, which leaves the edge with slack.
@@ -144,9 +148,12 @@ class Search {
     graph_.for_each_arc(vertex, [&](int other, Weight weight, int id) {
       consider({vertex, other, id}, weight - reach);
     });
-    if constexpr (SearchGraph::kIsLazy) {
-      schedule(now_ + graph_.horizon(vertex) - reach, {vertex, kExplore, -1});
-    }
+    if constexpr (SearchGraph::kIsLazy) schedule_exploring(vertex, reach);
+  }
+
+  void schedule_exploring(int vertex, Weight reach) {
+    const Weight horizon = graph_.horizon(vertex);
+    if (horizon != kInfinity) schedule(now_ + horizon - reach, {vertex, kExplore, -1});
   }
 
   // Looks at an edge from an outer vertex, of which the length `uncovered` is beyond its radius.

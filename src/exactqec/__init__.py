@@ -12,7 +12,9 @@ from exactqec.codes._color import color_code
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._holes import planar_code_with_holes
 from exactqec.codes._surface import planar_code, rotated_code, toric_code
+from exactqec.decoders._correlated import CorrelatedDecoder
 from exactqec.decoders._coset import CosetDecoder
+from exactqec.decoders._ensemble import EnsembleDecoder
 from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._restriction import RestrictionDecoder
@@ -25,8 +27,10 @@ from exactqec.pictures import draw
 _keep_released_paths()
 
 __all__ = [
+    "CorrelatedDecoder",
     "CosetDecoder",
     "CssCode",
+    "EnsembleDecoder",
     "ErrorModel",
     "ImpossibleSyndromeError",
     "JointMinWeightDecoder",

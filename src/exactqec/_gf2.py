@@ -75,3 +75,21 @@ def bits_of(numbers: Indices, width: int) -> Bits:
 def numbers_of(bits: Bits) -> Indices:
     """The inverse of `bits_of`."""
     return bits @ (1 << np.arange(bits.shape[1]))
+
+
+class Basis:
+    """Some columns of a binary CSC matrix that span them all, with the earlier in `order` first."""
+
+    def __init__(self, matrix: Sparse, order: Indices) -> None:
+        self._span, self._width = Span(), matrix.shape[1]
+        masks = column_masks(matrix)
+        self._columns = [column for column in order.tolist() if self._span.add(masks[column])]
+
+    def solve(self, vector: Bits) -> Bits | None:
+        """A bit for each column, such that those chosen add up to `vector`, if any do."""
+        remainder, combination = self._span.reduce(to_mask(vector))
+        if remainder:
+            return None
+        chosen = np.zeros(self._width, np.uint8)
+        chosen[self._columns] = to_bits([combination], len(self._columns))[0]
+        return chosen

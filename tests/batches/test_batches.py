@@ -15,6 +15,8 @@ BUILDERS = {
     "sweep": lambda: xq.CosetDecoder(xq.rotated_code(4).depolarizing_model(0.1)),
     "min-weight": lambda: xq.MinWeightDecoder(xq.rotated_code(10).bit_flip_model(0.1)),
     "separator": lambda: xq.MinWeightDecoder(xq.toric_code(6).bit_flip_model(0.1), "separator"),
+    "correlated": lambda: xq.CorrelatedDecoder(xq.rotated_code(7).depolarizing_model(0.12)),
+    "ensemble": lambda: xq.EnsembleDecoder(xq.rotated_code(4).depolarizing_model(0.1), 3, seed=5),
 }
 
 
@@ -122,7 +124,8 @@ def test_wrong_shapes_and_options_are_refused(decoder, shots):
         (lambda: decoder.decode_batch(shots, 0), "threads"),
         (lambda: decoder.decode_batch(shots, probabilities=[0.1]), "probabilities must have shape"),
         (lambda: decoder.decode(shots[0], probabilities=decoder.model.probabilities + 1), "0 to 1"),
-        (lambda: type(decoder)(decoder.model, "fast"), "method must be"),
+        (lambda: xq.CosetDecoder(decoder.model, "fast"), "method must be"),
+        (lambda: xq.MinWeightDecoder(decoder.model, "fast"), "method must be"),
         (lambda: type(decoder)(xq.rotated_code(3)), "needs an ErrorModel"),
     ]:
         with pytest.raises(ValueError, match=message):

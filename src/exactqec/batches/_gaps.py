@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from numbers import Real
 
 from numpy.typing import ArrayLike
@@ -17,6 +18,10 @@ class GapDecoder(Decoder):
     @abstractmethod
     def _predict_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
         """For one chunk, the predictions of `_predict`, and their gaps from 0 to `limit`."""
+
+    def _gaps(self, shots: Shots, limit: float) -> Floats:
+        """The gaps alone. Override it where they cost less without the predictions."""
+        return self._predict_with_gaps(shots, limit)[1]
 
     def gaps(
         self,
@@ -37,9 +42,10 @@ class GapDecoder(Decoder):
                 has only one possible answer.
             threads, bit_packed_shots, probabilities: As for `decode_batch`.
         """
-        return self._decode_batch_with_gaps(
-            shots, limit, threads, bit_packed_shots=bit_packed_shots, probabilities=probabilities
-        )[1]
+        work = partial(self._gaps, limit=_checked(limit))
+        return self._map(
+            lambda chunk: (work(chunk),), shots, threads, bit_packed_shots, probabilities
+        )[0]
 
     def _decode_batch_with_gaps(
         self,
@@ -51,10 +57,12 @@ class GapDecoder(Decoder):
         probabilities: ArrayLike | None = None,
     ) -> tuple[Bits, Floats]:
         """`decode_batch` and `gaps` in one pass, for the commands, sinter and studies."""
-        if isinstance(limit, bool) or not isinstance(limit, Real) or not limit >= 0:
-            raise ValueError(f"limit must be a number of nats, 0 or more, not {limit!r}.")
-        flips, gaps = self._map(
-            lambda chunk: self._predict_with_gaps(chunk, float(limit)),
-            *(shots, threads, bit_packed_shots, probabilities),
-        )
+        work = partial(self._predict_with_gaps, limit=_checked(limit))
+        flips, gaps = self._map(work, shots, threads, bit_packed_shots, probabilities)
         return flips, gaps
+
+
+def _checked(limit: float) -> float:
+    if isinstance(limit, bool) or not isinstance(limit, Real) or not limit >= 0:
+        raise ValueError(f"limit must be a number of nats, 0 or more, not {limit!r}.")
+    return float(limit)

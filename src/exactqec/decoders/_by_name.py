@@ -1,7 +1,9 @@
 """The decoders' names on the command line, in sinter and in studies."""
 
 from exactqec.batches._decoder import Decoder
+from exactqec.decoders._correlated import CorrelatedDecoder
 from exactqec.decoders._coset import CosetDecoder
+from exactqec.decoders._ensemble import EnsembleDecoder
 from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._restriction import RestrictionDecoder
@@ -11,6 +13,8 @@ from exactqec.models._error_model import ErrorModel
 MODEL_DECODERS: dict[str, type[Decoder]] = {
     "coset": CosetDecoder,
     "min-weight": MinWeightDecoder,
+    "correlated": CorrelatedDecoder,
+    "ensemble": EnsembleDecoder,
     "joint-min-weight": JointMinWeightDecoder,
     "turbo": TurboDecoder,
 }

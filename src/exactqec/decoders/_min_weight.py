@@ -1,6 +1,7 @@
 """Minimum-weight decoding by Fisher gadgets and separators."""
 
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,25 @@ from numpy.typing import NDArray
 from exactqec._arrays import Bits, Floats
 from exactqec._errors import ImpossibleSyndromeError
 from exactqec._native.matching import Matcher
-from exactqec.batches._decoder import Decoder
+from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
+from exactqec.ensemble._matching_gaps import MatchingGaps
 from exactqec.matching._edges import MatchingEdges
 from exactqec.matching._heralds import ignored_heralds
 from exactqec.matching._join_plan import plan_joins
 from exactqec.models._error_model import ErrorModel
 
 
-class MinWeightDecoder(Decoder):
+class MinWeightDecoder(GapDecoder):
     """Finds a lightest set of edges with each syndrome, optimal to 1e-9 relative.
 
     It takes any graphlike or decomposed model, planar or not. Each `^` part of a Stim model is an
     edge, and equal parts merge as independent errors; the X and Z parts of a Pauli model are
     matched apart. An edge of probability p weighs ln((1 - p) / p). The weight that
     `return_weights` gives is the sum over the correction, without the edges of probability 1.
+
+    `gaps` gives the complementary gap: by how much the lightest set with other flips is heavier. It
+    is exact to 1e-10 for each edge, and needs observables that can be moved to the boundary.
 
     If the model was given no observables, the prediction is the correction itself. If it has
     heralds, which plain matching cannot use, building the decoder gives a warning.
@@ -83,6 +88,22 @@ class MinWeightDecoder(Decoder):
         if not self._matcher.solve(data, False, None, separator, flips, joins, totals)[0]:
             raise ImpossibleSyndromeError(0)
         return (flips if joins is None else joins)[0], None if totals is None else totals.item()
+
+    def _predict_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
+        finder = self._gap_finder
+        flips, _ = self._predict(shots, False)
+        weights = None if shots.probabilities is None else self._edges.weights(shots.probabilities)
+        return flips, finder.find(shots, weights, limit)
+
+    def _gaps(self, shots: Shots, limit: float) -> Floats:
+        if shots.probabilities is None and self._gap_finder.is_every_shot_possible:
+            return self._gap_finder.find(shots, None, limit)
+        return super()._gaps(shots, limit)
+
+    @cached_property
+    def _gap_finder(self) -> MatchingGaps:
+        parts = self._edges.parts
+        return MatchingGaps(parts.check_matrix, parts.observables, self._weights)
 
     def _correct(self, shots: Shots) -> Bits:
         _, joins, _ = self._match(shots, True, False)

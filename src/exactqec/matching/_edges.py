@@ -8,7 +8,7 @@ import scipy.sparse
 
 from exactqec._arrays import Bits, Floats, apply_mod2
 from exactqec._errors import UnsupportedModelError
-from exactqec._gf2 import Span, column_masks, to_bits, to_mask
+from exactqec._gf2 import Basis
 from exactqec.graphs._graph import Graph, hyperedges
 from exactqec.models._error_model import ErrorModel
 from exactqec.models._parts import odd_probabilities
@@ -85,24 +85,19 @@ class MatchingEdges:
         return mechanisms
 
     @cached_property
-    def _symptom_span(self) -> tuple[Span, list[int]]:
-        """The span of the mechanisms' symptoms, and the mechanism behind each basis vector."""
-        model, span = self._model, Span()
-        masks = column_masks(scipy.sparse.vstack([model.check_matrix, model.observables], "csc"))
-        likeliest_first = np.argsort(-model.probabilities, kind="stable").tolist()
-        return span, [mechanism for mechanism in likeliest_first if span.add(masks[mechanism])]
+    def _basis(self) -> Basis:
+        model = self._model
+        symptoms = scipy.sparse.vstack([model.check_matrix, model.observables], "csc")
+        return Basis(symptoms, np.argsort(-model.probabilities, kind="stable"))
 
     def _combine(self, join: Bits, shot: int) -> Bits:
         symptoms = scipy.sparse.vstack([self.parts.check_matrix, self.parts.observables])
-        span, mechanisms = self._symptom_span
-        remainder, combination = span.reduce(to_mask(apply_mod2(symptoms, join[np.newaxis])[0]))
-        if remainder:
+        error = self._basis.solve(apply_mod2(symptoms, join[np.newaxis])[0])
+        if error is None:
             raise ValueError(
                 f"The matching of shot {shot} uses a `^` part that no sum of the model's errors "
                 "gives, so it cannot be written as mechanisms. decode_batch gives its prediction."
             )
-        error = np.zeros(self._model.num_mechanisms, np.uint8)
-        error[mechanisms] = to_bits([combination], len(mechanisms))[0]
         return error
 
 

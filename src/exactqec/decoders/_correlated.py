@@ -1,0 +1,89 @@
+"""Correlated matching: what one basis's matching says of the other's errors is used."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactqec._arrays import Bits, Floats
+from exactqec.batches._gaps import GapDecoder
+from exactqec.batches._shots import Shots
+from exactqec.ensemble._driver import Answers, Driver
+from exactqec.ensemble._effort import Effort
+from exactqec.ensemble._reading import read
+from exactqec.models._error_model import ErrorModel
+
+
+class MatchingsDecoder(GapDecoder):
+    """What the correlated decoder and the ensemble share."""
+
+    _takes_probabilities = True
+
+    def __init__(self, model: ErrorModel) -> None:
+        super().__init__(model)
+        self._planned = self._without_idle_detectors()
+        self._reading = read(self._planned)
+        defects = float(self._reading.chances @ self._reading.mechanisms.sizes)
+        self._seconds_per_shot = 2e-7 + 5e-7 * min(defects, self._planned.num_detectors / 2)
+
+    @abstractmethod
+    def _answer(self, shots: Shots, **wanted: Any) -> Answers:
+        """`Driver.decode`, by the right driver."""
+
+    def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
+        answers = self._answer(shots, errors=self.model._predicts_errors(), weights=with_weights)
+        return _predictions(answers), answers.weights
+
+    def _predict_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
+        answers = self._answer(shots, errors=self.model._predicts_errors(), limit=limit)
+        return _predictions(answers), np.asarray(answers.gaps)
+
+    def _correct(self, shots: Shots) -> Bits:
+        return _predictions(self._answer(shots, errors=True))
+
+
+def _predictions(answers: Answers) -> Bits:
+    return answers.flips if answers.errors is None else answers.errors
+
+
+class CorrelatedDecoder(MatchingsDecoder):
+    """Matches, favours the edges that share errors with the chosen ones, and matches again.
+
+    It is approximate, and the fastest decoder here that uses correlations (Fowler,
+    arXiv:1310.0863). It takes any model of a surface code, decomposed or not, with heralds or
+    without, and colour codes whose detectors have Chromobius's fourth coordinate. It warns once of
+    any errors that it cannot write as sums of edges.
+
+    `gaps` compares the lightest matchings of two classes under the second pass's weights. The
+    weight that `return_weights` gives is the sum of ln((1 - p) / p) over the chosen edges, before
+    any reweighting. If the model was given no observables, the prediction is the correction itself.
+
+    Args:
+        model: The noise.
+
+    Examples:
+        >>> import exactqec as xq
+        >>> model = xq.rotated_code(7).depolarizing_model(0.1)
+        >>> shots, flips = model.sample(1000, seed=1)
+        >>> def mistakes(decoder):
+        ...     return int((decoder.decode_batch(shots) != flips).any(axis=1).sum())
+        >>> mistakes(xq.CorrelatedDecoder(model)) < 0.8 * mistakes(xq.MinWeightDecoder(model))
+        True
+    """
+
+    def __init__(self, model: ErrorModel) -> None:
+        super().__init__(model)
+        self._driver = Driver(self._planned, self._reading, Effort(), with_cuts=False)
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.model,), {}
+
+    def _answer(self, shots: Shots, **wanted: Any) -> Answers:
+        return (self._gap_driver if "limit" in wanted else self._driver).decode(shots, **wanted)
+
+    @cached_property
+    def _gap_driver(self) -> Driver:
+        driver = Driver(self._planned, self._reading, Effort(), with_cuts=True)
+        driver.require_gaps()
+        return driver

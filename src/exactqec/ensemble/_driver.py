@@ -1,0 +1,142 @@
+"""Runs the kernel on chunks of shots, and translates between the model and the plan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactqec._arrays import Bits, Floats, apply_mod2
+from exactqec._errors import UnsupportedModelError
+from exactqec._gf2 import numbers_of
+from exactqec._native.ensemble import EnsembleKernel
+from exactqec.batches._shots import Shots
+from exactqec.ensemble._chances import departures
+from exactqec.ensemble._completion import Completion
+from exactqec.ensemble._effort import Effort
+from exactqec.ensemble._plan import plan
+from exactqec.ensemble._reading import Reading
+from exactqec.models._error_model import ErrorModel
+from exactqec.models._parts import odd_probabilities
+
+# The kernel's, in its order. One more stands for a shot that its parts cannot give.
+OUTCOMES = ("gated", "summed", "pruned", "gave up")
+_IMPOSSIBLE = len(OUTCOMES)
+
+
+@dataclass
+class Answers:
+    """For a chunk of shots. What was not asked for is None."""
+
+    outcomes: Bits
+    flips: Bits
+    errors: Bits | None
+    weights: Floats | None
+    gaps: Floats | None
+    posteriors: Floats | None
+
+
+class Driver:
+    """Correlated matching or the ensemble, as `effort` says."""
+
+    def __init__(
+        self, model: ErrorModel, reading: Reading, effort: Effort, *, with_cuts: bool
+    ) -> None:
+        self._model, self._reading = model, reading
+        self._likeliest = departures(model)[0]
+        self._has_likely_errors = bool(self._likeliest.any())
+        self.plan = plan(
+            reading.mechanisms,
+            reading.chances,
+            reading.decomposition,
+            with_cuts=with_cuts,
+            with_sums=bool(effort.stages),
+            every_part_decides=model._predicts_errors(),
+        )
+        self.plan.sector_of[reading.is_ignored] = -1
+        self._kernel = EnsembleKernel(self.plan, effort)
+
+    def require_gaps(self) -> None:
+        """Raises unless every observable can be forced."""
+        for sector in self.plan.sectors:
+            if sector.unforceable:
+                raise no_gaps(sector.unforceable[0])
+
+    def decode(
+        self,
+        shots: Shots,
+        *,
+        errors: bool = False,
+        weights: bool = False,
+        limit: float | None = None,
+        posteriors: bool = False,
+    ) -> Answers:
+        """The flips, and whatever else is asked for. Gaps are asked for by their `limit`."""
+        model, count = self._model, len(shots)
+        data, packed, likeliest, chances = shots.data, shots.packed, self._likeliest, None
+        if shots.probabilities is not None:
+            likeliest, chances = departures(model, shots.probabilities)
+            chances = np.ascontiguousarray(odd_probabilities(self._reading.merged, chances)[0])
+        outcomes = np.empty(count, np.uint8)
+        flips = np.zeros((count, model.num_observables), np.uint8)
+        if self._has_likely_errors or chances is not None:
+            data, packed = shots.bits ^ apply_mod2(model.check_matrix, likeliest), False
+            flips ^= apply_mod2(model.observables, likeliest)
+        parts = np.zeros((count, len(self.plan.parts)), np.uint8) if errors else None
+        totals = np.empty(count) if weights else None
+        gaps = None if limit is None else np.empty(count)
+        relative = np.zeros((count, 2**model.num_observables)) if posteriors else None
+        results = outcomes, flips, parts, totals, gaps, relative
+        self._kernel.decode(data, packed, chances, limit or 0, *results)
+
+        for row in np.flatnonzero(outcomes == _IMPOSSIBLE).tolist():
+            syndrome = (shots.bits if packed else data)[row]
+            own = None if chances is None else chances[row : row + 1]
+            views = [None if each is None else each[row : row + 1] for each in results]
+            if not self._explain_otherwise(syndrome, own, limit or 0, views):
+                raise shots.impossible(row)
+        if relative is not None:
+            cosets = np.arange(relative.shape[1]) ^ numbers_of(flips)[:, np.newaxis]
+            relative = np.take_along_axis(relative, cosets, axis=1)
+        found = None if parts is None else self._completion.errors(shots, parts, likeliest, flips)
+        return Answers(outcomes, flips, found, totals, gaps, relative)
+
+    def _explain_otherwise(
+        self, syndrome: Bits, chances: Floats | None, limit: float, results: list[Any]
+    ) -> bool:
+        """For a shot that needs errors which matching leaves out: takes those, and goes again."""
+        reading = self._reading
+        is_left_out = reading.decomposition.is_left_out
+        if reading.decomposition.colors is None and not is_left_out.any():
+            return False
+        error = self._completion.any_error(syndrome, None if chances is None else chances[0])
+        if error is None:
+            return False
+        outcomes, flips, _, weights, gaps, _ = results
+        for taken in (error & is_left_out, error):
+            rest = syndrome ^ apply_mod2(reading.mechanisms.checks, taken[np.newaxis])
+            self._kernel.decode(rest, False, chances, limit, *results)
+            if outcomes[0] != _IMPOSSIBLE:
+                break
+        flips ^= apply_mod2(reading.mechanisms.observables, taken[np.newaxis])
+        if weights is not None:
+            own = (reading.chances if chances is None else chances[0])[taken == 1]
+            weights += np.sum(np.log1p(-own) - np.log(own))
+        if np.any(taken & ~is_left_out):
+            outcomes[0] = OUTCOMES.index("gave up")
+            if gaps is not None:
+                gaps[0] = 0
+        return True
+
+    @cached_property
+    def _completion(self) -> Completion:
+        return Completion(self._model, self._reading, self.plan.membership)
+
+
+def no_gaps(observable: int) -> UnsupportedModelError:
+    """The refusal for an observable that cannot be moved to the boundary."""
+    return UnsupportedModelError(
+        f"Matching cannot weigh one class against another in this model: a cycle of errors that "
+        f"avoids the boundary flips L{observable}, as on a torus. CosetDecoder gives exact gaps "
+        "and posteriors."
+    )
