@@ -9,11 +9,14 @@ import pytest
 import sinter
 import stim
 
+import exactqec as xq
+from circuits import measured_code, memory
 from commands import COMMAND, output, refusal, run, wait_until
 from exactqec import studies
 from exactqec.studies import _circuit_task
 from exactqec.studies._circuit import CircuitSampler, PackedCircuit
 from exactqec.studies._circuit_names import metadata_of_file
+from exactqec.studies._format import gap_histogram
 
 FLAGS = ["collect", "--decoders=min-weight", "--max_shots=300", "--workers=1", "--out=s.csv"]
 # One flip is corrected, and two or three are not.
@@ -31,16 +34,6 @@ DISJOINT = MAJORITY.format(noise="PAULI_CHANNEL_1(0.2, 0, 0.3)")
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def memory(d=3, p=0.01, code="surface_code:rotated_memory_x"):
-    return stim.Circuit.generated(
-        code,
-        distance=d,
-        rounds=d,
-        after_clifford_depolarization=p,
-        before_measure_flip_probability=p,
-    )
 
 
 def majority(p):
@@ -62,7 +55,7 @@ def counts(stats):
 
 
 def test_the_failure_rate_is_that_of_pymatching_on_stims_shots():
-    circuit = memory()
+    circuit = memory(3, 0.01)
     shots, flips = circuit.compile_detector_sampler(seed=1).sample(
         40_000, separate_observables=True
     )
@@ -83,8 +76,28 @@ def test_decoders_see_the_same_shots_and_other_seeds_and_blocks_do_not():
     assert len(set(np.diff(totals))) > 1
 
 
+def test_correlations_help_and_wide_gaps_seldom_fail():
+    decoders = ["min-weight", "correlated", "ensemble"]
+    study = {"circuits": memory(5, 0.007, rounds=2), "decoders": decoders, "max_shots": 6000}
+    plain, correlated, ensemble = stats = collect(**study, gaps=True)
+    assert plain.errors > max(correlated.errors, ensemble.errors)
+    for each, without_gaps in zip(stats, collect(**study), strict=True):
+        assert each.errors == without_gaps.errors
+        gaps, shots, errors = gap_histogram(each.custom_counts)
+        assert (shots.sum(), errors.sum()) == (6000, each.errors)
+        assert shots[gaps >= 4].sum() > 4000 and errors[gaps >= 4].sum() < each.errors / 4
+
+
+def test_a_colour_codes_circuit_keeps_its_coordinates():
+    code = xq.color_code(5, periodic=False)
+    colors = [*code.check_colors, *code.check_colors + 3]
+    circuit = measured_code(code, "DEPOLARIZE1(0.06)", colors=colors)
+    exact, *others = collect(circuit, decoders=["coset", "correlated", "ensemble"], max_shots=1500)
+    assert exact.errors > 10 and all(each.errors < 1.4 * exact.errors for each in others)
+
+
 def test_counts_do_not_depend_on_interruptions_workers_or_a_kill():
-    names = [save(memory(d), f"d={d},p=0.01,r={d}.stim") for d in (3, 5)]
+    names = [save(memory(d, 0.01), f"d={d},p=0.01,r={d}.stim") for d in (3, 5)]
     for max_shots in (1, 4097, 9000):
         resumed = collect(names, max_shots=max_shots, out="s.csv")
     assert counts(resumed) == counts(collect(names, max_shots=9000))
@@ -116,7 +129,8 @@ def test_another_build_of_stim_adds_a_stream_of_its_own(monkeypatch):
 
 def test_the_command_takes_a_glob_and_sinter_reads_its_file():
     names = [
-        save(memory(d, 0.05, "repetition_code:memory"), f"d={d},p=0.05,r={d}.stim") for d in (11, 3)
+        save(memory(d, 0.05, task="repetition_code:memory"), f"d={d},p=0.05,r={d}.stim")
+        for d in (11, 3)
     ]
     table = output(
         *FLAGS, "--circuits", *names, names[0], "--metadata=basis=z", "--seed=1"
@@ -133,8 +147,10 @@ def test_the_command_takes_a_glob_and_sinter_reads_its_file():
 
 
 def test_metadata_may_come_from_the_flag_or_from_pairs():
-    output(*FLAGS, "--circuits", save(memory(3), "a.stim"), "--metadata=d=3,r=3", "--seed=1")
-    output(*FLAGS, "--circuits", save(memory(5), "b.stim"), "--metadata=d=5", "--metadata=r=5")
+    output(*FLAGS, "--circuits", save(memory(3, 0.01), "a.stim"), "--metadata=d=3,r=3", "--seed=1")
+    output(
+        *FLAGS, "--circuits", save(memory(5, 0.01), "b.stim"), "--metadata=d=5", "--metadata=r=5"
+    )
     (factor,) = studies.fit_suppression(studies.read_stats("s.csv"))
     assert (factor.distances, factor.metadata) == ((3, 5), {})
     output("plot", "s.csv", "--out", "p.svg")
@@ -181,7 +197,7 @@ def test_a_circuit_travels_exactly_and_keeps_its_hash():
 )
 def test_circuits_that_need_an_option(text, option):
     # The small circuit is not the one on which the decoder is tried.
-    names = save(text, "d=1.stim"), save(memory(), "d=3.stim")
+    names = save(text, "d=1.stim"), save(memory(3, 0.01), "d=3.stim")
     message = refusal(*FLAGS, "--circuits", *names)
     assert "d=1.stim" in message and f"--{option}" in message and not Path("s.csv").exists()
     output(*FLAGS, "--circuits", *names, f"--{option}")
@@ -230,7 +246,7 @@ def test_a_bad_study_is_refused_before_any_file_appears(flags, message):
         "endless.stim": f"REPEAT 1000000000000 {{\n{majority(0.1)}\n}}",
         "d=3.stim": majority(0.1),
         "other/d=3.stim": majority(0.2),
-        "wide.stim": memory(7),
+        "wide.stim": memory(7, 0.01),
     }
     for name, text in texts.items():
         save(text, name)

@@ -52,6 +52,19 @@ def test_refusals(only_small_codes, tmp_path, code, distances, noise, decoders, 
 
 
 @pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--code=toric --decoders=correlated", "as on a torus"),
+        ("--code=rotated --decoders=joint-min-weight", "no gaps"),
+        ("--code=rotated --decoders=min-weight", "p=0.001 they do not"),
+    ],
+)
+def test_refusals_of_gaps(only_small_codes, tmp_path, flags, message):
+    flags += " --gaps --distances=2001 --p=0,0.001,0.3 --max_shots=1 --workers=1"
+    assert message in refusal("collect", *flags.split(), "--out", tmp_path / "s.csv")
+
+
+@pytest.mark.parametrize(
     "point",
     [
         ("rotated", 774, "bit-flip", 0.1, "coset"),

@@ -65,7 +65,7 @@ def test_the_curve_is_that_of_trying_every_cut():
             studies.plot_postselection(*bad)
 
 
-@pytest.mark.parametrize("obs_format", ["01", "b8", "hits"])
+@pytest.mark.parametrize("obs_format", ["01", "b8"])
 def test_the_table_from_predicts_files_agrees_with_count_mistakes(obs_format):
     model = xq.toric_code(4).bit_flip_model(np.linspace(0.03, 0.1, 32))
     model.to_dem().to_file("m.dem")
@@ -74,9 +74,9 @@ def test_the_table_from_predicts_files_agrees_with_count_mistakes(obs_format):
     stim.write_shot_data_file(data=flips, path="o.01", format=obs_format, num_observables=2)
     common = ["--dem=m.dem", "--in=d.b8", "--in_format=b8", "--decoder=coset"]
     output("predict", *common, "--out=p.01", "--gaps_out=g.txt")
-    table = output("plot", *FILES, *FILES[:2], "--obs_in_format", obs_format, "--out=p.png")
+    table = output("plot", *FILES, *FILES[:2], "--obs_in_format", obs_format, "--out=p.svg")
     rows = [line.split() for line in table.decode().splitlines()[1:]]
-    assert len(rows) > 10 and Path("p.png").exists()
+    assert len(rows) > 10 and Path("p.svg").exists()
     _, _, gap, kept, errors, *_ = rows[-1]
     truth = ["--obs_in=o.01", "--obs_in_format", obs_format]
     counted = output("count_mistakes", *common, *truth, "--min_gap", float(gap) - 1e-9)

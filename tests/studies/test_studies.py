@@ -80,6 +80,7 @@ def test_every_code_noise_and_decoder(name, noise):
         rate, error = studies.failure_rate(stats, posteriors=False)
         assert rate == pytest.approx(expected, abs=6 * error), decoder
     assert ran >= {"coset", "restriction" if "color" in name else "min-weight"}
+    assert ran >= {"correlated", "ensemble"}
     assert "turbo" in ran or "color" in name or noise != "depolarizing"
 
 

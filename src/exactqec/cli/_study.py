@@ -13,7 +13,6 @@ from exactqec import studies
 from exactqec.cli import _options
 from exactqec.cli._lists import parse_integer, parse_integers, parse_names, parse_numbers
 from exactqec.cli._messages import note, progress_bar
-from exactqec.cli._study_plot import plot_command as plot_command
 from exactqec.cli._study_tables import print_totals
 from exactqec.codes._by_name import CODES
 from exactqec.studies._circuit_names import as_value

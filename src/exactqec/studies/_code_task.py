@@ -1,5 +1,6 @@
 """The points of a study of a code, with noise on its qubits and perfect measurements."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from exactqec.codes._by_name import NOISES, build_code, build_model, check_name,
 from exactqec.codes._color import ColorCode
 from exactqec.codes._css_code import CssCode
 from exactqec.decoders._by_name import CODE_DECODERS, build_decoder
+from exactqec.ensemble._matching_gaps import MAX_TOTAL_WEIGHT
 from exactqec.models._sampling import STREAM_VERSION, Sampler
 from exactqec.pfaffian._model_cosets import MAX_EDGES
 from exactqec.studies._judge import Judge
@@ -115,6 +117,9 @@ def code_tasks(
     names = decoder_names(decoders, len(sizes) * len(chances))
     for distance in sorted(sizes, reverse=True):
         count_qubits(code, distance)  # Refuses a distance that the family lacks.
+    if gaps and "min-weight" in names:
+        for chance in chances:
+            _check_total_weight(code, max(sizes), noise, chance)
     user_json = as_user_json(as_metadata(metadata), _OWN_KEYS, gaps)
     return [
         CodeTask(code, distance, noise, chance, name, user_json, gaps)
@@ -122,3 +127,14 @@ def code_tasks(
         for chance in sorted(chances)
         for name in names
     ]
+
+
+def _check_total_weight(code: str, distance: int, noise: str, p: float) -> None:
+    """The one limit that the smallest p reaches first, so that `check` would not see it."""
+    sectors, chance = (2, 2 * p / 3) if noise == "depolarizing" else (1, p)
+    edges = sectors * (count_qubits(code, distance) - distance)  # Parallel edges become one.
+    if 0 < chance < 1 and edges * abs(math.log1p(-chance) - math.log(chance)) > MAX_TOTAL_WEIGHT:
+        raise UnsupportedModelError(
+            f"The gaps of min-weight need weights that add up to at most {MAX_TOTAL_WEIGHT:,.0f}, "
+            f"and at d={distance} and p={p} they do not. Use smaller distances."
+        )
