@@ -12,6 +12,7 @@ from exactqec.codes._color import color_code
 from exactqec.codes._css_code import CssCode
 from exactqec.codes._holes import planar_code_with_holes
 from exactqec.codes._surface import planar_code, rotated_code, toric_code
+from exactqec.decoders._choice import decoder_for
 from exactqec.decoders._correlated import CorrelatedDecoder
 from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._ensemble import EnsembleDecoder
@@ -39,6 +40,7 @@ __all__ = [
     "TurboDecoder",
     "UnsupportedModelError",
     "color_code",
+    "decoder_for",
     "draw",
     "fit",
     "planar_code",

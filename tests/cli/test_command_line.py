@@ -15,6 +15,7 @@ import stim
 
 import exactqec as xq
 from commands import COMMAND, output, refusal, run
+from exactqec.cli._decoder_flags import DECODER_CHOICES
 from oracles import DATA, log_cosets_by_transfer, needs_data
 
 FORMATS = ["01", "b8", "r8", "ptb64", "hits", "dets"]
@@ -126,13 +127,13 @@ def test_coset_probabilities_match_an_independent_sum(folder):
 
 def test_parallel_edges_with_different_observables_stay_apart(folder):
     (folder / "m.dem").write_text("error(0.01) D0 L0\nerror(0.3) D0")
-    for decoder in ("auto", "coset", "min-weight", "joint-min-weight", "turbo"):
+    for decoder in DECODER_CHOICES:
         assert output("predict", "--dem", "m.dem", "--decoder", decoder, stdin=b"\1") == b"0\n"
 
 
 @pytest.mark.parametrize(
     ("kind", "distance", "chosen"),
-    [("repetition_code:memory", 5, "coset"), ("surface_code:rotated_memory_z", 5, "min-weight")],
+    [("repetition_code:memory", 5, "coset"), ("surface_code:rotated_memory_z", 5, "ensemble")],
 )
 def test_auto_says_which_decoder_takes_a_circuit(kind, distance, chosen):
     circuit = stim.Circuit.generated(
@@ -143,19 +144,9 @@ def test_auto_says_which_decoder_takes_a_circuit(kind, distance, chosen):
     packed = np.packbits(np.hstack([shots, flips]), axis=1, bitorder="little").tobytes()
     result = run("count_mistakes", "--circuit", "c.stim", "--in_format=b8", APPENDED, stdin=packed)
     assert f"using the {chosen} decoder" in result.err
-    decoder = xq.CosetDecoder if chosen == "coset" else xq.MinWeightDecoder
+    decoder = xq.CosetDecoder if chosen == "coset" else xq.EnsembleDecoder
     mistakes = (decoder(xq.ErrorModel.from_circuit(circuit)).decode_batch(shots) != flips).sum()
     assert result.out == f"{mistakes} / 200\n".encode()
-
-
-def test_correlations_make_auto_fall_back_on_turbo():
-    model = xq.rotated_code(31).depolarizing_model(0.05)
-    model.to_dem().to_file("m.dem")
-    packed = np.packbits(np.hstack(model.sample(4, seed=1)), axis=1, bitorder="little").tobytes()
-    flags = ["--dem", "m.dem", "--in_format", "b8", APPENDED, "--enable_correlations"]
-    result = run("count_mistakes", *flags, stdin=packed)
-    assert "using the turbo decoder" in result.err
-    assert result.out == b"0 / 4\n"
 
 
 @pytest.mark.parametrize("shot_format", FORMATS)
@@ -218,7 +209,6 @@ HUGE = "repeat 1000000000000 {\nerror(0.1) D0 D1 L0\nshift_detectors 1\n}"
         (CHAIN, ("--allow_gauge_detectors",), b"", "only to --circuit"),
         (CHAIN, ("--decoder", "best"), b"", "Choose from"),
         (CHAIN, (*MATCH, "--log_probabilities_out", "p"), b"", "needs --decoder coset"),
-        (CHAIN, (*MATCH, "--enable_correlations"), b"", "ignores correlations"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -393,4 +383,4 @@ def test_hardware_shots_give_the_known_counts(distance, coset, matching):
 def test_the_distance_13_circuit_gives_the_known_count():
     stem = DATA / "pymatching" / "surface_code_rotated_memory_x_13_0.01"
     flags = ["--dem", f"{stem}.dem", "--in", f"{stem}_1000_shots.b8", "--in_format=b8", APPENDED]
-    assert output("count_mistakes", *flags, "--threads", 1) == b"44 / 1000\n"
+    assert output("count_mistakes", *flags, *MATCH, "--threads", 1) == b"44 / 1000\n"

@@ -10,6 +10,7 @@ import pytest
 import sinter
 
 import exactqec as xq
+from circuits import memory
 from oracles import enumerate_errors
 
 
@@ -33,12 +34,12 @@ def test_sinter_collect_finds_the_optimal_failure_rate(tmp_path):
         assert each.errors / each.shots == pytest.approx(optimum, abs=0.014)
 
 
-@pytest.mark.parametrize("name", ["coset", "min-weight", "joint-min-weight", "turbo"])
+@pytest.mark.parametrize("name", xq.sinter_decoders())
 def test_pickled_decoders_take_empty_and_strided_batches(name):
     # Nine chains, so that the observables fill more than a byte. Each has one best answer.
     checks = np.kron(np.eye(9), [[1, 1]])
     model = xq.ErrorModel.from_check_matrix(checks, [0.2, 0.01] * 9, np.kron(np.eye(9), [[1, 0]]))
-    decoder = pickle.loads(pickle.dumps(xq.sinter_decoders()[f"exactqec-{name}"]))
+    decoder = pickle.loads(pickle.dumps(xq.sinter_decoders()[name]))
     decode = decoder.compile_decoder_for_dem(dem=model.to_dem()).decode_shots_bit_packed
     packed = np.packbits(model.sample(40, seed=1)[0], axis=1, bitorder="little")
     strided = np.repeat(packed, 2, axis=1)[::2, ::2]
@@ -61,6 +62,22 @@ def test_sinter_discards_the_shots_under_a_gap():
     )
     assert stats.discards / stats.shots == pytest.approx(joint[~kept].sum(), abs=0.021)
     assert stats.errors / stats.shots == pytest.approx(joint[kept].min(axis=1).sum(), abs=0.004)
+
+
+def test_sinter_runs_the_decoders_for_circuits_with_and_without_discards():
+    names = ["exactqec", "exactqec-correlated", "exactqec-ensemble", "exactqec-min-weight"]
+    stats = sinter.collect(
+        num_workers=1,
+        tasks=[sinter.Task(circuit=memory(5, 0.003, rounds=3))],
+        decoders=[*names, *(f"{name}-gap3" for name in names)],
+        custom_decoders=xq.sinter_decoders(min_gaps=[3]),
+        max_shots=1500,
+    )
+    assert len(stats) == 8
+    for each in stats:
+        # About 2 in 1,000 fail, and 15 have such a gap.
+        assert each.shots == 1500 and each.errors < 25
+        assert 0 < each.discards < 150 if "gap" in each.decoder else each.discards == 0
 
 
 def test_every_gap_has_a_name_of_its_own():

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from exactqec._errors import UnsupportedModelError
 from exactqec.batches._decoder import Decoder
 from exactqec.batches._gaps import GapDecoder
 from exactqec.cli._messages import activity, note
 from exactqec.codes._by_name import check_name
-from exactqec.decoders._by_name import MODEL_DECODERS, build_decoder
+from exactqec.decoders._by_name import GAP_DECODERS, MODEL_DECODERS, build_decoder
+from exactqec.decoders._choice import choose, require_gaps
+from exactqec.decoders._coset import CosetDecoder
+from exactqec.decoders._ensemble import EnsembleDecoder
 from exactqec.models._error_model import ErrorModel
 
 DECODER_CHOICES = ("auto", *MODEL_DECODERS)
@@ -27,58 +28,62 @@ class DecoderFlags:
 
     name: str
     correlations: bool
+    members: int | None
+    seed: int | None
     needs_coset: str
     needs_gaps: str
 
     def __post_init__(self) -> None:
-        name = self.name
-        check_name(name, DECODER_CHOICES, "decoder")
+        name = check_name(self.name, DECODER_CHOICES, "decoder")
         if self.needs_coset and name not in ("auto", "coset"):
             raise ValueError(f"{self.needs_coset} needs --decoder coset, not {name}.")
-        if self.needs_gaps and name != "auto" and not issubclass(MODEL_DECODERS[name], GapDecoder):
-            others = [each for each, kind in MODEL_DECODERS.items() if issubclass(kind, GapDecoder)]
+        if self.needs_gaps and name not in ("auto", *GAP_DECODERS):
             raise ValueError(
                 f"{self.needs_gaps} needs a decoder that gives gaps, and {name} does not. "
-                f"Choose from {', '.join(others)}."
+                f"Choose from {', '.join(GAP_DECODERS)}."
             )
-        if self.correlations and name == "min-weight":
-            raise ValueError(
-                "--decoder min-weight ignores correlations. Drop --enable_correlations, or choose "
-                "coset, joint-min-weight or turbo."
-            )
+        for option in self._ensemble_options():
+            if name not in ("auto", "ensemble") or self.needs_coset:
+                other = self.needs_coset or f"--decoder {name}"
+                raise ValueError(f"--{option} is for the ensemble, and does not go with {other}.")
 
     def build(self, model: ErrorModel) -> Decoder:
-        """The decoder, after a note on which one it is or on how slow it will be."""
+        """The decoder, after a note on which one it is, and another if it will be slow."""
         with activity("planning the decoder"):
-            decoder = (
-                self._choose(model) if self.name == "auto" else build_decoder(self.name, model)
-            )
-            if self.needs_gaps:
-                assert isinstance(decoder, GapDecoder)
-                # A refusal is to come before the shots are read.
-                decoder.gaps(np.zeros((0, model.num_detectors), np.uint8))
+            decoder = self._automatic(model) if self.name == "auto" else self._named(model)
+            if self.needs_gaps and isinstance(decoder, GapDecoder):
+                require_gaps(decoder)
         if getattr(decoder, "method", None) == "integer-program":
-            note("an integer program takes from milliseconds to minutes a shot")
-        elif decoder._seconds_per_shot > _SLOW_SECONDS:
-            note(f"expect about {decoder._seconds_per_shot:.1g} s a shot on each thread")
+            note("this takes an integer program, and from milliseconds to minutes a shot")
+        elif (seconds := decoder._seconds_per_shot) > _SLOW_SECONDS:
+            note(f"expect roughly {float(f'{seconds:.1g}'):g} s a shot on each thread")
         return decoder
 
-    def _choose(self, model: ErrorModel) -> Decoder:
-        try:
-            decoder = build_decoder("coset", model)
-        except UnsupportedModelError as refusal:
-            if needs_coset := self.needs_coset or self.needs_gaps:
-                raise UnsupportedModelError(
-                    f"{needs_coset} needs the coset decoder. {refusal}"
-                ) from None
-            fallback = "turbo" if self.correlations else "min-weight"
+    def _ensemble_options(self) -> dict[str, int]:
+        options = {"members": self.members, "seed": self.seed}
+        return {name: value for name, value in options.items() if value is not None}
+
+    def _named(self, model: ErrorModel) -> Decoder:
+        if self.name == "ensemble":
+            return EnsembleDecoder(model, **self._ensemble_options())
+        is_correlated = self.name == "min-weight" and self.correlations
+        return build_decoder("correlated" if is_correlated else self.name, model)
+
+    def _automatic(self, model: ErrorModel) -> Decoder:
+        if self.needs_coset:
             try:
-                decoder = build_decoder(fallback, model)
-            except UnsupportedModelError as second:
+                exact = CosetDecoder(model)
+            except UnsupportedModelError as refusal:
                 raise UnsupportedModelError(
-                    f"Neither decoder takes this model.\n  coset: {refusal}\n  {fallback}: {second}"
+                    f"{self.needs_coset} needs the coset decoder. {refusal}"
                 ) from None
-            note(f"using the {fallback} decoder, because the coset decoder cannot take this model")
-        else:
-            note("using the coset decoder")
-        return decoder
+            note(f"using the coset decoder, which is exact, because {self.needs_coset} needs it")
+            return exact
+        if options := self._ensemble_options():
+            ensemble = EnsembleDecoder(model, **options)
+            flag = f"--{next(iter(options))}"
+            note(f"using the ensemble decoder, which is approximate, because {flag} is for it")
+            return ensemble
+        choice = choose(model, with_gaps=bool(self.needs_gaps))
+        note(choice.explain("--decoder {}".format))
+        return choice.decoder

@@ -16,18 +16,14 @@ _CHUNK_SECONDS = 0.5
 
 
 class Decoding:
-    """One run of a decoder, in chunks that bound the memory and keep the progress bar moving.
-
-    Attributes:
-        rung_counts: How many predictions took each rung of the coset decoder's ladder.
-    """
+    """One run of a decoder, in chunks that bound the memory and keep the progress bar moving."""
 
     def __init__(self, decoder: Any, threads: int | None) -> None:
         self._decoder = decoder
         self._threads = threads
         self._first = 0  # The number of the current chunk's first shot.
         self._misfit: MisfitCheck | None = MisfitCheck(decoder.model)  # None once it has spoken.
-        self.rung_counts: Counter[str] = Counter()
+        self._rung_counts: Counter[str] = Counter()  # Of the predictions alone.
 
     def chunks(
         self, reader: ShotReader, *, output_bits_per_shot: int, hide_progress: bool = False
@@ -54,22 +50,29 @@ class Decoding:
             self._misfit.add(shots)
             if self._misfit.is_full:
                 self._warn_of_misfit()
-        self.rung_counts.subtract(getattr(self._decoder, "rung_counts", {}))
+        self._rung_counts.subtract(getattr(self._decoder, "rung_counts", {}))
         if gap_limit is None:
             answers = self._run(self._decoder.decode_batch, shots), None
         else:
             with_gaps = partial(self._decoder._decode_batch_with_gaps, limit=gap_limit)
             answers = self._run(with_gaps, shots)
-        self.rung_counts.update(getattr(self._decoder, "rung_counts", {}))
+        self._rung_counts.update(getattr(self._decoder, "rung_counts", {}))
         return answers
 
     def log_coset_probabilities(self, shots: Bits) -> Floats:
         """The same as the coset decoder's method, for the current chunk."""
         return self._run(self._decoder.log_coset_probabilities, shots)
 
-    def note_rung_counts(self) -> None:
-        """Says how many shots took each rung."""
-        note("rungs: " + ", ".join(f"{rung}={count}" for rung, count in self.rung_counts.items()))
+    def note_counts(self, *, rungs: bool) -> None:
+        """Says how many of the ensemble's sums fell short and, if asked, each rung's shots."""
+        if rungs:
+            note("rungs: " + ", ".join(f"{rung}={n}" for rung, n in self._rung_counts.items()))
+        sums = Counter(getattr(self._decoder, "sum_counts", {}))
+        if sums["pruned"] or sums["gave up"]:
+            note(
+                f"of {sums.total():,} shots, the ensemble pruned its sum on {sums['pruned']:,} and "
+                f"gave it up on {sums['gave up']:,}; their answers are valid corrections"
+            )
 
     def _warn_of_misfit(self) -> None:
         check, self._misfit = self._misfit, None

@@ -22,15 +22,23 @@ _DecoderName = Annotated[
     str,
     typer.Option(
         "--decoder",
-        help=f"One of {', '.join(DECODER_CHOICES)}. auto is coset where it applies, "
-        "and min-weight elsewhere.",
+        help=f"One of {', '.join(DECODER_CHOICES)}. auto is coset, which is exact, where that "
+        "costs little, and ensemble elsewhere.",
     ),
 ]
 _Correlations = Annotated[
     bool,
     typer.Option(
-        "--enable_correlations", help="Make auto fall back on turbo, and not on min-weight."
+        "--enable_correlations",
+        help="Turn min-weight into correlated, as in PyMatching. The others always use them.",
     ),
+]
+_Members = Annotated[
+    int | None,
+    typer.Option("--members", min=1, help="The most members that the ensemble may use on a shot."),
+]
+_Seed = Annotated[
+    int | None, typer.Option("--seed", min=0, help="Of the ensemble's members. By default, 0.")
 ]
 _RungCounts = Annotated[
     bool,
@@ -85,6 +93,8 @@ def predict_command(
     ] = None,
     decoder: _DecoderName = "auto",
     correlations: _Correlations = False,
+    members: _Members = None,
+    seed: _Seed = None,
     threads: _options.Threads = None,
     rung_counts: _RungCounts = False,
 ) -> None:
@@ -101,7 +111,8 @@ def predict_command(
     if gap_limit is None and gaps_out:
         gap_limit = math.inf
     needs_coset = "--log_probabilities_out" if probabilities_out else "--rung_counts" * rung_counts
-    flags = DecoderFlags(decoder, correlations, needs_coset, "--gaps_out" if gaps_out else "")
+    needs_gaps = "--gaps_out" if gaps_out else ""
+    flags = DecoderFlags(decoder, correlations, members, seed, needs_coset, needs_gaps)
     model = load_model(dem, circuit, approximate, gauge)
     observables = model.num_observables
     with ExitStack() as stack:
@@ -129,8 +140,7 @@ def predict_command(
         # No file is put in place until all are known to fit on the disk.
         for stream in streams.values():
             stream.flush()
-    if rung_counts:
-        decoding.note_rung_counts()
+    decoding.note_counts(rungs=rung_counts)
 
 
 def count_mistakes_command(
@@ -160,6 +170,8 @@ def count_mistakes_command(
     ] = False,
     decoder: _DecoderName = "auto",
     correlations: _Correlations = False,
+    members: _Members = None,
+    seed: _Seed = None,
     threads: _options.Threads = None,
     rung_counts: _RungCounts = False,
 ) -> None:
@@ -174,8 +186,8 @@ def count_mistakes_command(
     refuse_overwriting(
         {"--out": out}, {"--dem": dem, "--circuit": circuit, "--in": shots_in, "--obs_in": obs_in}
     )
-    needs_gaps = "" if min_gap is None else "--min_gap"
-    flags = DecoderFlags(decoder, correlations, "--rung_counts" * rung_counts, needs_gaps)
+    needs_coset, needs_gaps = "--rung_counts" * rung_counts, "--min_gap" * (min_gap is not None)
+    flags = DecoderFlags(decoder, correlations, members, seed, needs_coset, needs_gaps)
     model = load_model(dem, circuit, approximate, gauge)
     observables = model.num_observables
     if not observables:
@@ -211,8 +223,7 @@ def count_mistakes_command(
         print(f"Total decoding time: {microseconds:.0f}us", file=sys.stderr)
         each = microseconds / total if total else float("inf")
         print(f"Decoding time per shot: {each:g}us", file=sys.stderr)
-    if rung_counts:
-        decoding.note_rung_counts()
+    decoding.note_counts(rungs=rung_counts)
 
 
 def _drop_blank_lines(

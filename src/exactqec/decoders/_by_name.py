@@ -1,6 +1,7 @@
 """The decoders' names on the command line, in sinter and in studies."""
 
 from exactqec.batches._decoder import Decoder
+from exactqec.batches._gaps import GapDecoder
 from exactqec.decoders._correlated import CorrelatedDecoder
 from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._ensemble import EnsembleDecoder
@@ -18,6 +19,7 @@ MODEL_DECODERS: dict[str, type[Decoder]] = {
     "joint-min-weight": JointMinWeightDecoder,
     "turbo": TurboDecoder,
 }
+GAP_DECODERS = [name for name, kind in MODEL_DECODERS.items() if issubclass(kind, GapDecoder)]
 # These are built from a code and a probability, which only a study has.
 CODE_DECODERS = {"restriction": RestrictionDecoder}
 

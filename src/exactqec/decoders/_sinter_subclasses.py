@@ -8,6 +8,7 @@ from exactqec._arrays import Bits
 from exactqec.batches._decoder import Decoder
 from exactqec.batches._gaps import GapDecoder
 from exactqec.decoders._by_name import build_decoder
+from exactqec.decoders._choice import choose
 from exactqec.models._error_model import ErrorModel
 
 
@@ -24,7 +25,11 @@ class SinterDecoder(sinter.Decoder):
         self._min_gap = min_gap
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        decoder = build_decoder(self._name, ErrorModel.from_dem(dem))
+        model = ErrorModel.from_dem(dem)
+        if self._name == "auto":
+            decoder = choose(model, with_gaps=self._min_gap is not None).decoder
+        else:
+            decoder = build_decoder(self._name, model)
         if self._min_gap is None:
             return _Compiled(decoder)
         assert isinstance(decoder, GapDecoder)

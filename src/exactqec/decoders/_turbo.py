@@ -74,7 +74,8 @@ class TurboDecoder(Decoder):
         self._members = [parts.membership.tocsr()[sector.parts] for sector in self._sectors]
         self._channels = self._channels_for(model.probabilities[np.newaxis])
         self._decoders = [self._sector_decoder(index) for index in (0, 1)]
-        self._seconds_per_shot = 8 * sum(each._seconds_per_shot for each in self._decoders)
+        # A shot takes several turns, and each costs many times what a plain decision does.
+        self._seconds_per_shot = 100 * sum(each._seconds_per_shot for each in self._decoders)
 
     def _sector_decoder(self, index: int) -> CosetDecoder:
         sector, parts = self._sectors[index], self._edges.parts

@@ -1,0 +1,137 @@
+"""Picks a decoder for a model: the exact one if it costs little more, else the most accurate.
+
+Costs are each plan's own count of its work, stated in seconds. No clock is read, so a model gets
+the same decoder on every machine.
+"""
+
+import logging
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from exactqec._errors import UnsupportedModelError
+from exactqec.batches._decoder import Decoder
+from exactqec.batches._gaps import GapDecoder
+from exactqec.decoders._by_name import MODEL_DECODERS
+from exactqec.decoders._coset import CosetDecoder
+from exactqec.decoders._ensemble import EnsembleDecoder
+from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
+from exactqec.decoders._min_weight import MinWeightDecoder
+from exactqec.ensemble._reading import _annotations, _most_like_a_face
+from exactqec.graphs._graph import hyperedges
+from exactqec.models._error_model import ErrorModel
+from exactqec.sweep._driver import might_sweep_within
+
+# An exact answer is worth this many times the cost of an approximate one, or this much in any case.
+_PREMIUM = 10
+_SMALL_SECONDS = 3e-4
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A decoder, and the rest of a line about it, where `{name}` stands for another decoder."""
+
+    decoder: Decoder
+    remark: str
+
+    def explain(self, spell: Callable[[str], str]) -> str:
+        """The line, with `spell(name)` for the way to ask for each other decoder."""
+        (own,) = (name for name, kind in MODEL_DECODERS.items() if kind is type(self.decoder))
+        spellings = {name: spell(name) for name in MODEL_DECODERS}
+        return f"using the {own} decoder, which {self.remark.format_map(spellings)}"
+
+
+def decoder_for(model: ErrorModel) -> Decoder:
+    """The decoder to use for a model, unless you have a reason to prefer another.
+
+    That is `CosetDecoder`, which is exact, if it is quick or takes at most about ten times the work
+    of `EnsembleDecoder`, and otherwise the ensemble, which is approximate. A model that was given
+    no observables gets a decoder that predicts the likeliest error.
+
+    The choice depends on the model alone, but may change between releases. The logger "exactqec"
+    gets one line about it, at the level INFO.
+
+    Examples:
+        >>> import exactqec as xq
+        >>> type(xq.decoder_for(xq.rotated_code(7).depolarizing_model(0.1))).__name__
+        'CosetDecoder'
+        >>> type(xq.decoder_for(xq.rotated_code(25).depolarizing_model(0.1))).__name__
+        'EnsembleDecoder'
+    """
+    if not isinstance(model, ErrorModel):
+        raise ValueError(
+            f"decoder_for needs an ErrorModel, not {type(model).__name__}. Make one with "
+            "ErrorModel.from_dem, from_circuit, from_check_matrix or a code's methods."
+        )
+    choice = choose(model)
+    logging.getLogger("exactqec").info(choice.explain(lambda name: MODEL_DECODERS[name].__name__))
+    return choice.decoder
+
+
+def choose(model: ErrorModel, *, with_gaps: bool = False) -> Choice:
+    """What `decoder_for` returns or, if `with_gaps`, its pick among those that can give gaps."""
+    if model._predicts_errors():
+        kind = JointMinWeightDecoder if len(hyperedges(model.check_matrix)) else MinWeightDecoder
+        return Choice(kind(model), "finds the likeliest error exactly")
+    exact = _coset_or_none(model, "pfaffian")
+    if exact and exact._seconds_per_shot <= _SMALL_SECONDS:
+        return Choice(exact, "is exact; {correlated} is approximate, and usually faster")
+    try:
+        # The ensemble's warnings are of no concern unless it is picked.
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            ensemble = EnsembleDecoder(model)
+        if with_gaps:
+            require_gaps(ensemble)
+    except UnsupportedModelError as refusal:
+        return _without_ensemble(model, exact, refusal, with_gaps)
+
+    reading = ensemble._reading
+    is_poor_fit = (
+        reading.decomposition.colors is None
+        and _most_like_a_face(reading, _annotations(ensemble._planned)) is not None
+    )
+    budget = math.inf if is_poor_fit else max(_SMALL_SECONDS, _PREMIUM * ensemble._seconds_per_shot)
+    if not exact and (is_poor_fit or might_sweep_within(model, budget)):
+        exact = _coset_or_none(model, "sweep")
+    if exact and exact._seconds_per_shot <= budget:
+        if is_poor_fit:
+            return Choice(exact, "is exact; {ensemble} may be faster, but suits this model poorly")
+        return Choice(exact, "is exact; {correlated} is approximate, and usually faster")
+    for each in caught or []:
+        warnings.warn(each.message, stacklevel=3)
+    cost = "slower" if exact else "far slower, and takes only narrow models"
+    return Choice(
+        ensemble,
+        "is approximate; {correlated} is faster and less accurate, and {coset} is exact but "
+        + cost,
+    )
+
+
+def require_gaps(decoder: GapDecoder) -> None:
+    """Raises `UnsupportedModelError` now, if the decoder has no gaps for its model."""
+    decoder.gaps([])
+
+
+def _coset_or_none(model: ErrorModel, method: str) -> CosetDecoder | None:
+    with suppress(UnsupportedModelError):
+        return CosetDecoder(model, method)
+    return None
+
+
+def _without_ensemble(
+    model: ErrorModel, exact: CosetDecoder | None, refusal: UnsupportedModelError, with_gaps: bool
+) -> Choice:
+    if exact := exact or _coset_or_none(model, "sweep"):
+        return Choice(exact, "is exact; {ensemble} cannot stand in for it here")
+    try:
+        matching = MinWeightDecoder(model)
+        if with_gaps:
+            require_gaps(matching)
+    except UnsupportedModelError:
+        raise UnsupportedModelError(
+            f"The model is too wide for the exact decoder, and the ensemble refuses too. {refusal}"
+        ) from None
+    warnings.warn(f"The ensemble refuses this model. {refusal}", stacklevel=4)
+    return Choice(matching, "is not optimal; neither {coset} nor {ensemble} takes this model")
