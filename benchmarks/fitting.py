@@ -1,11 +1,13 @@
 """What `fit` recovers from simulated shots, and what it does for a device's unseen shots.
 
-python benchmarks/fitting.py [FOLDER]
+python benchmarks/fitting.py [FOLDER] [--speed] [--members N] [--keep SCRATCH]
 
-FOLDER holds repetition-code data as dN.dem, dN_dets.b8 and dN_obs.01.
+Without a folder it simulates. FOLDER holds repetition-code data as dN.dem, dN_dets.b8 and
+dN_obs.01, or runs of Google's Sycamore data, a folder each.
 """
 
 import argparse
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,7 +17,9 @@ from scipy.special import logsumexp
 from scipy.stats import binomtest
 
 import exactqec as xq
-from timing import print_table
+from timing import best_times, print_table
+
+SHOTS_PER_PIECE = 1000
 
 
 def log_likelihoods(model: xq.ErrorModel, shots: np.ndarray) -> np.ndarray:
@@ -45,6 +49,27 @@ def recovery_rows() -> Iterator[list[object]]:
             np.sqrt(np.mean(errors**2)),
             max(abs(errors)),
         ]
+
+
+def convergence_rows() -> Iterator[list[object]]:
+    """The error in the total probability of each set of detectors, on a surface-code circuit."""
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_x",
+        distance=5,
+        rounds=5,
+        after_clifford_depolarization=0.004,
+        before_measure_flip_probability=0.004,
+        after_reset_flip_probability=0.004,
+    )
+    # Undecomposed and flattened, it has one mechanism for each set.
+    start = xq.ErrorModel.from_dem(circuit.flattened().detector_error_model())
+    factors = np.exp(0.7 * np.random.default_rng(1).normal(size=start.num_mechanisms))
+    p = start.probabilities * factors
+    truth = xq.ErrorModel.from_check_matrix(start.check_matrix, p)
+    for count in (1000, 10_000, 100_000, 1_000_000):
+        fitted = xq.fit(start, truth.sample(count, seed=count)[0])
+        error = np.sqrt(np.mean((fitted.probabilities - p) ** 2))
+        yield [f"{count:,}", len(p), f"{error:.2e}", error * np.sqrt(count)]
 
 
 def held_out_rows(folder: Path) -> Iterator[list[object]]:
@@ -78,20 +103,89 @@ def held_out_rows(folder: Path) -> Iterator[list[object]]:
         ]
 
 
+def read_run(run: Path) -> tuple[xq.ErrorModel, np.ndarray]:
+    model = xq.ErrorModel.from_circuit(run / "circuit_noisy.stim")
+    return model, stim.read_shot_data_file(
+        path=run / "detection_events.b8", format="b8", num_detectors=model.num_detectors
+    )
+
+
+def speed_rows(runs: list[Path]) -> Iterator[list[object]]:
+    for run in runs:
+        model, shots = read_run(run)
+        (seconds,) = best_times(lambda m=model, s=shots: xq.fit(m, s, threads=1), rounds=1)
+        yield [run.name, model.num_mechanisms, len(shots), seconds]
+
+
+def predict_by_halves(run: Path, members: int, scratch: Path) -> np.ndarray:
+    """Decodes the odd shots with a fit to the even ones, and the reverse. It reads no flips."""
+    model, shots = read_run(run)
+    predictions = np.empty(len(shots), bool)
+    for half in (0, 1):
+        decoder, unseen = None, np.arange(half, len(shots), 2)
+        for start in range(0, len(unseen), SHOTS_PER_PIECE):
+            rows = unseen[start : start + SHOTS_PER_PIECE]
+            piece = scratch / f"{run.name}-{members}-{half}-{start}.npy"
+            if not piece.exists():
+                decoder = decoder or xq.EnsembleDecoder(
+                    xq.fit(model, shots[1 - half :: 2]), members
+                )
+                np.save(piece, decoder.decode_batch(shots[rows])[:, 0])
+            predictions[rows] = np.load(piece)
+    return predictions
+
+
+def sycamore_rows(runs: list[Path], members: int, scratch: Path) -> Iterator[list[object]]:
+    for run in runs:
+        ours = predict_by_halves(run, members, scratch)
+        flips, network = (
+            np.loadtxt(run / f"obs_flips_{name}.01", bool)
+            for name in ("actual", "predicted_by_tensor_network_contraction")
+        )
+        wins, differing = int(np.sum((ours == flips) & (ours != network))), np.sum(ours != network)
+        yield [
+            run.name,
+            np.sum(network != flips),
+            np.sum(ours != flips),
+            differing,
+            f"{binomtest(wins, differing).pvalue if differing else 1:.2g}",
+        ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
-    folder = parser.parse_args().folder
-    if folder and not any(folder.glob("d*.dem")):
-        parser.error(f"{folder} has no file like d3.dem")
-    print_table(
-        "A simulated repetition code, d=5, five rounds",
-        ["shots", "probabilities", "iterations", "rms error (sigma)", "largest error (sigma)"],
-        recovery_rows(),
-    )
-    if folder:
+    parser.add_argument("--members", type=int, default=16, help="of the ensemble, on Sycamore")
+    parser.add_argument("--keep", type=Path, help="a folder for predictions, to resume from")
+    parser.add_argument("--speed", action="store_true", help="time Sycamore's fits; decode nothing")
+    arguments = parser.parse_args()
+    folder = arguments.folder
+    if not folder:
+        print_table(
+            "A simulated repetition code, d=5, five rounds",
+            ["shots", "probabilities", "iterations", "rms error (sigma)", "largest error (sigma)"],
+            recovery_rows(),
+        )
+        print_table(
+            "A simulated surface code, d=5, five rounds",
+            ["shots", "probabilities", "rms error", "times the root of the shots"],
+            convergence_rows(),
+        )
+    elif any(folder.glob("d*.dem")):
         header = ["model", "log-likelihood a shot", "gain (95%)", "mistakes before", "after"]
         print_table("Unseen shots of a device", [*header, "p-value"], held_out_rows(folder))
+    elif not (runs := sorted(path.parent for path in folder.glob("*/circuit_noisy.stim"))):
+        parser.error(f"{folder} has no file like d3.dem, and no folder with a circuit_noisy.stim")
+    elif arguments.speed:
+        print_table("One thread", ["run", "mechanisms", "shots", "seconds"], speed_rows(runs))
+    else:
+        with tempfile.TemporaryDirectory() as temporary:
+            scratch = arguments.keep or Path(temporary)
+            scratch.mkdir(parents=True, exist_ok=True)
+            header = ["run", "tensor network", "fit and ensemble", "shots that differ", "p-value"]
+            print_table(
+                "Mistakes on Sycamore", header, sycamore_rows(runs, arguments.members, scratch)
+            )
 
 
 if __name__ == "__main__":

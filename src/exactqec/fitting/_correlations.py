@@ -36,6 +36,7 @@ def fit_correlations(model: ErrorModel, batch: Batch, threads: int, progress: Pr
     rows = by_detector(batch, symptoms.inverted)
     if not symptoms.detectors:
         progress.start(0)
+        progress.has_arrived = True
         return model.probabilities
     windows = Windows(symptoms.detectors, symptoms.strengths, rows, len(batch), threads)
     progress.start(windows.likelihood(symptoms.strengths)[0])
@@ -43,9 +44,9 @@ def fit_correlations(model: ErrorModel, batch: Batch, threads: int, progress: Pr
     overall = _overall_scale(symptoms, rows, len(batch))
     climb = _Climb(windows, symptoms.strengths, overall, groups, progress)
     climb.ascend(_SHARED_WIDTHS[1], 0)
-    widths, done = climb.widths(), False
-    while not done and not progress.is_spent:
-        done = climb.ascend(*widths)
+    widths = climb.widths()
+    while not (progress.has_arrived or progress.is_spent):
+        progress.has_arrived = climb.ascend(*widths)
     return symptoms.probabilities(climb.factors())
 
 
@@ -110,16 +111,19 @@ class _Climb:
             shared_slopes -= np.bincount(self._groups, slopes)
             gradient = [shared_slopes * shared_units, (own_slopes - slopes) * own_units]
             total = shared_cost + own_cost - height
-            costs[:] = costs or [total]
+            if not costs:
+                costs.append(total)
             return total, np.concatenate(gradient)
+
+        def has_slowed() -> bool:
+            # A single short step means little.
+            least = self._progress.tolerance * self._windows.num_detectors
+            return len(costs) > 3 and costs[-4] - costs[-1] <= least
 
         def after_iteration(intermediate_result: scipy.optimize.OptimizeResult) -> None:
             costs.append(intermediate_result.fun)
-            # The first steps only feel out the scale, and a single short one means little.
-            gain = (costs[max(0, len(costs) - 4)] - costs[-1]) / self._windows.num_detectors
-            if not self._progress.goes_on(heights[-1], gain) and (
-                len(costs) > 3 or self._progress.is_spent
-            ):
+            self._progress.count(heights[-1], costs[-2] - costs[-1])
+            if has_slowed() or self._progress.is_spent:
                 raise StopIteration
 
         reach = _REACH / np.maximum(np.concatenate([shared_units, own_units]), 1e-100)
@@ -134,8 +138,8 @@ class _Climb:
         )
         move_to(result.x)
         held_back = (result.x <= -reach) | (result.x >= 2 * reach)
-        settled = len(costs) <= _STRETCH or self._progress.gain <= self._progress.tolerance
-        return settled and not held_back.any()
+        found_no_step = len(costs) <= _STRETCH and not self._progress.is_spent
+        return (has_slowed() or found_no_step) and not held_back.any()
 
     def widths(self) -> tuple[float, float]:
         """How widely the shared factors vary, and how widely own factors would, noise apart."""

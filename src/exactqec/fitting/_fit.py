@@ -85,7 +85,7 @@ def fit_batch(
         method, chances = "likelihood", fit_likelihood(start, sums, len(batch), progress)
     else:
         method, chances = "correlations", fit_correlations(start, batch, threads, progress)
-    if progress.is_spent and progress.gain > progress.tolerance:
+    if not progress.has_arrived:
         warnings.warn(
             f"The fit stopped at its limit of {progress.iterations} iterations, while the last "
             f"still added {progress.gain:.3g} to the log-likelihood. "

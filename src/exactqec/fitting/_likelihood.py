@@ -31,13 +31,14 @@ def fit_likelihood(model: ErrorModel, sums: Sums, shots: int, progress: Progress
     chances = model.probabilities
     height = data.logarithm(chances)
     progress.start(height)
-    while True:
+    while not (progress.has_arrived or progress.is_spent):
         candidate, reached = _iterate(data, chances)
         gain = reached - height
         if gain > 0:
             chances, height = candidate, reached
-        if not progress.goes_on(height, gain):
-            return chances
+        progress.count(height, gain)
+        progress.has_arrived = gain <= progress.tolerance
+    return chances
 
 
 def _iterate(data: "_Likelihood", start: Floats) -> tuple[Floats, float]:

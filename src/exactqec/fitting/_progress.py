@@ -1,4 +1,4 @@
-"""Counts a fit's iterations, reports them, and decides when to stop."""
+"""Counts a fit's iterations, and reports them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ class Progress:
     report: Callable[[int, float], object]
     iterations: int = 0
     gain: float = 0  # Of the last iteration.
+    has_arrived: bool = False
 
     def __post_init__(self) -> None:
         as_integer(self.max_iterations, "max_iterations", minimum=1)
@@ -26,12 +27,11 @@ class Progress:
         """Reports the starting point."""
         self.report(0, log_likelihood)
 
-    def goes_on(self, log_likelihood: float, gain: float) -> bool:
-        """Reports an iteration, and says whether another is due."""
+    def count(self, log_likelihood: float, gain: float) -> None:
+        """Reports an iteration."""
         self.iterations += 1
         self.gain = gain
         self.report(self.iterations, log_likelihood)
-        return gain > self.tolerance and not self.is_spent
 
     @property
     def is_spent(self) -> bool:

@@ -51,6 +51,7 @@ class Symptoms:
         smaller = -np.expm1(-2 * self._each * factors) / 2
         result = self._start.copy()
         fitted = np.where(start > 0.5, 1 - smaller, smaller)
+        fitted = fitted.clip(np.nextafter(0, 1), np.nextafter(1, 0))
         result[self._live] = np.where(factors == 1, start, fitted)
         return result
 
