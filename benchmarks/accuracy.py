@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import softmax
 
 import exactqec as xq
 from timing import print_table
@@ -15,6 +16,7 @@ from timing import print_table
 CASES = [
     (xq.rotated_code(25), (0.1, 0.1), 0.1, 0.02),
     (xq.rotated_code(25), (0.001, 0.001), 0.1, 0.02),
+    (xq.rotated_code(19), (0.03, 0.03), 0.06, 0.2),
     (xq.rotated_code(15), (0.01, 0.01), 0.03, 1),
     (xq.rotated_code(15), (0.001, 0.001), 0.1, 1),
     (xq.rotated_code(15), (1e-6, 1e-6), 0.1, 1),
@@ -23,6 +25,8 @@ CASES = [
     (xq.planar_code(7), (1e-300, 0.5), 0.1, 0.05),
     (xq.toric_code(6), (0.1, 0.1), 0.1, 0.2),
     (xq.toric_code(6), (1e-4, 0.1), 0.1, 0.1),
+    (xq.toric_code(6), (0.001, 0.001), 0.05, 0.1),
+    (xq.toric_code(6), (1e-12, 0.5), 0.1, 0.05),
 ]
 
 
@@ -37,6 +41,11 @@ def rows(most_shots: int) -> Iterator[list[object]]:
         rungs = list(decoder.rung_counts.values())[1:]
         chosen = decoder.decode_batch(shots) @ (1 << np.arange(model.num_observables))
         regret = (truth.max(axis=1) - truth[np.arange(len(shots)), chosen]).max()
+        gaps = np.diff(np.sort(truth, axis=1)[:, -2:], axis=1)[:, 0]
+        for limit in 3, 15, np.inf:
+            error = max(error, np.abs(decoder.gaps(shots, limit) - np.minimum(gaps, limit)).max())
+        chances = softmax(truth, axis=1)
+        error = max(error, np.abs(decoder.posteriors(shots) - chances).max())
         prior = f"{low:g}" if low == high else f"{low:g} to {high:g}"
         yield [code.name, prior, rate, *(f"{n:,}" for n in rungs), f"{error:.0e}", f"{regret:.0e}"]
 

@@ -1,8 +1,9 @@
 """Both exact decoders beside PyMatching: the same shots, and the whole `decode_batch` call.
 
-python benchmarks/speed.py [noise] [others] [torus] [growth] [threads] [kernel] [memory]
+python benchmarks/speed.py [noise] [others] [calls] [torus] [growth] [threads] [kernel] [memory]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pymatching
@@ -31,7 +33,7 @@ def peer_of(model: xq.ErrorModel) -> pymatching.Matching:
     return pymatching.Matching.from_detector_error_model(model.to_dem())
 
 
-def race(model: xq.ErrorModel, shots: np.ndarray, *decoders: object, rounds: int = 15) -> list:
+def race(model: xq.ErrorModel, shots: np.ndarray, *decoders: object, rounds: int = 5) -> list:
     """PyMatching's microseconds a shot, and each decoder's time as a multiple, on one thread."""
     calls = [partial(decoder.decode_batch, shots, threads=1) for decoder in decoders]
     peer, *times = best_times(partial(peer_of(model).decode_batch, shots), *calls, rounds=rounds)
@@ -39,39 +41,72 @@ def race(model: xq.ErrorModel, shots: np.ndarray, *decoders: object, rounds: int
 
 
 def compare(model: xq.ErrorModel) -> list:
-    """On enough shots for about 300,000 errors, and at most 20 MB."""
-    count = min(3e5 / model.probabilities.sum(), 2e7 / model.num_detectors)
+    """On enough shots for about 150,000 errors, and at most 20 MB."""
+    count = min(1.5e5 / model.probabilities.sum(), 2e7 / model.num_detectors)
     shots, _ = model.sample(int(count), seed=1)
     return race(model, shots, xq.CosetDecoder(model), xq.MinWeightDecoder(model))
 
 
 def noise() -> Rows:
     for distance in 9, 25, 51, 101:
-        for p in 0.001, 0.01, 0.05, 0.1:
+        for p in 0.001, 0.01, 0.02, 0.03, 0.04, 0.05, 0.1:
             yield [distance, p, *compare(xq.rotated_code(distance).bit_flip_model(p))]
 
 
 def others() -> Rows:
     spread = np.random.default_rng(1).uniform(0.5, 1.5, 625)
-    for p in 0.001, 0.01, 0.1:
+    for p in 0.001, 0.03, 0.1:
         yield ["planar code, d=25", p, *compare(xq.planar_code(25).bit_flip_model(p))]
-    for p in 0.001, 0.01, 0.1:
+    for p in 0.001, 0.03, 0.1:
         model = xq.rotated_code(25).bit_flip_model(p * spread)
         yield ["rotated code, d=25, each qubit from p/2 to 3p/2", p, *compare(model)]
-    for p in 0.001, 0.01, 0.1:
+    for p in 0.001, 0.01, 0.03, 0.05, 0.06, 0.1:
         yield ["toric code, L=24", p, *compare(xq.toric_code(24).bit_flip_model(p))]
-    for p in 0.001, 0.01, 0.03:
-        circuit = stim.Circuit.generated(
-            "repetition_code:memory",
-            distance=25,
-            rounds=25,
-            after_clifford_depolarization=p,
-            after_reset_flip_probability=p,
-            before_measure_flip_probability=p,
-            before_round_data_depolarization=p,
-        )
-        model = xq.ErrorModel.from_circuit(circuit)
+    for p in 0.001, 0.01, 0.02, 0.03:
+        model = xq.ErrorModel.from_circuit(repetition_circuit(25, 25, p))
         yield ["repetition-code circuit, d = rounds = 25", p, *compare(model)]
+
+
+def repetition_circuit(distance: int, rounds: int, p: float) -> stim.Circuit:
+    return stim.Circuit.generated(
+        "repetition_code:memory",
+        distance=distance,
+        rounds=rounds,
+        after_clifford_depolarization=p,
+        after_reset_flip_probability=p,
+        before_measure_flip_probability=p,
+        before_round_data_depolarization=p,
+    )
+
+
+def other_calls() -> Rows:
+    def row(
+        name: str, code: xq.CssCode, p: float, count: int, call: object, **options: bool
+    ) -> list:
+        model = code.bit_flip_model(p)
+        shots, _ = model.sample(2000, seed=1)
+        ours = partial(call, xq.CosetDecoder(model, **options), shots[:count], threads=1)
+        peer, seconds = best_times(partial(peer_of(model).decode_batch, shots), ours, rounds=3)
+        return [name, f"`{code.name}`, p={p}", 1e6 * peer / 2000, seconds / count / (peer / 2000)]
+
+    rotated, coset = xq.rotated_code(25), xq.CosetDecoder
+    for p in 0.01, 0.1:
+        yield row("`posteriors`", rotated, p, 2000, coset.posteriors)
+    for limit in 5, np.inf:
+        yield row(f"`gaps`, limit {limit}", rotated, 0.03, 2000, partial(coset.gaps, limit=limit))
+    for side in 20, 24:
+        call = coset.log_coset_probabilities
+        yield row("`log_coset_probabilities`", xq.toric_code(side), 0.05, 400, call)
+    for code in xq.rotated_code(9), rotated:
+        yield row("`decode_batch`, certified", code, 0.1, 4, coset.decode_batch, certified=True)
+
+    for distance in 3, 5, 9:
+        code = xq.rotated_code(distance)
+        model = code.bit_flip_model(0.05)
+        shots = list(model.sample(2000, seed=1)[0])
+        decoders = peer_of(model), coset(model)
+        peer, ours = best_times(*(lambda d=d, s=shots: [*map(d.decode, s)] for d in decoders))
+        yield ["`decode`", f"`{code.name}`, p=0.05", 1e6 * peer / len(shots), ours / peer]
 
 
 def failures() -> Rows:
@@ -169,19 +204,21 @@ def threads() -> Rows:
 
 def kernel() -> Rows:
     root = Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as folder:
-        flags = ["-O2", "-std=c++20", "-DEXACTQEC_ISA=peak", *VECTOR_FLAGS[INSTRUCTION_SET]]
-        source = ["-I", root / "native", root / "benchmarks" / "peak.cc"]
-        subprocess.run(["c++", *flags, *source, "-o", f"{folder}/peak"], check=True)
-        peak = float(subprocess.check_output(f"{folder}/peak").split()[0])
-    for distance in 25, 51, 101:
-        # No defects leaves no reference to find, and at this p the bound proves nothing.
-        decoder = xq.CosetDecoder(xq.rotated_code(distance).bit_flip_model(0.26))
-        shots = np.zeros((16 * (2**15 // distance**2), decoder.model.num_detectors), np.uint8)
-        (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=200)
-        count = decoder._solver._solvers[0].plan.multiply_adds
-        rate = 1.5 * count * len(shots) / seconds  # One in float32 counts as half.
-        yield [distance, f"{count:,}", rate / 1e9, peak / 1e9, f"{rate / peak:.0%}"]
+    for name in pfaffian.instruction_sets()[:2]:
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ["-O2", "-std=c++20", "-DEXACTQEC_ISA=peak", *VECTOR_FLAGS[name]]
+            source = ["-I", root / "native", root / "benchmarks" / "peak.cc"]
+            subprocess.run(["c++", *flags, *source, "-o", f"{folder}/peak"], check=True)
+            peak = float(subprocess.check_output(f"{folder}/peak").split()[0])
+        for distance in 25, 51, 101:
+            # No defects leaves no reference to find, and at this p the bound proves nothing.
+            with mock.patch.dict(os.environ, EXACTQEC_SIMD=name):
+                decoder = xq.CosetDecoder(xq.rotated_code(distance).bit_flip_model(0.26))
+            shots = np.zeros((16 * (2**15 // distance**2), decoder.model.num_detectors), np.uint8)
+            (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=50)
+            count = decoder._solver._solvers[0].plan.multiply_adds
+            rate = 1.5 * count * len(shots) / seconds  # One in float32 counts as half.
+            yield [name, distance, f"{count:,}", rate / 1e9, peak / 1e9, f"{rate / peak:.0%}"]
 
 
 def memory() -> Rows:
@@ -209,6 +246,7 @@ PARTS = {
         ("Other models", ["model", "p", *COMPARISON], others),
         ("Failures at p=0.1", ["code", "shots", "PyMatching", "coset", "min-weight"], failures),
     ],
+    "calls": [("Other calls", ["call", "model", "PyMatching, µs", "coset"], other_calls)],
     "torus": [
         (
             "Uniformly random syndromes on the torus",
@@ -221,7 +259,13 @@ PARTS = {
         ("Toric code", ["L", *GROWTH], partial(growth, xq.toric_code, [16, 32, 64, 128])),
     ],
     "threads": [("Two threads over one", ["work", "gain"], threads)],
-    "kernel": [("The kernel", ["d", "multiply-adds", "1e9 a second", "peak", "share"], kernel)],
+    "kernel": [
+        (
+            "The kernel",
+            ["instructions", "d", "multiply-adds", "1e9 a second", "peak", "share"],
+            kernel,
+        )
+    ],
     "memory": [("Peak memory", ["decoder", "code", "MB", "kB a qubit, past the import"], memory)],
 }
 

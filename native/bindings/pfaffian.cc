@@ -1,7 +1,10 @@
 // exactqec._native.pfaffian: coset probabilities and marginals for a batch of shots.
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
+#include <cmath>
 #include <random>
 
 #include "bindings/arrays.h"
@@ -62,6 +65,25 @@ std::vector<CycleBound> bounds_of(nb::handle pairs) {
   return bounds;
 }
 
+// From a list of exactqec.pfaffian._tilts.Tilt.
+std::vector<Tilt> tilts_of(nb::handle sources) {
+  std::vector<Tilt> tilts;
+  for (const nb::handle source : sources) {
+    Tilt& tilt = tilts.emplace_back();
+    tilt.starts = vector_of<int>(source.attr("starts"));
+    const auto reverse = vector_of<int>(source.attr("reverse"));
+    const auto odds = vector_of<float>(source.attr("odds"));
+    for (size_t i = 0; i < reverse.size(); ++i) {
+      tilt.steps.push_back({reverse[i], odds[2 * i], odds[2 * i + 1]});
+    }
+    tilt.step_of_edge = vector_of<int>(source.attr("step_of_edge"));
+    tilt.num_cut_edges = nb::cast<int>(source.attr("num_cut_edges"));
+    tilt.lead = nb::cast<double>(source.attr("lead"));
+    tilt.most_rounds = nb::cast<int>(source.attr("most_rounds"));
+  }
+  return tilts;
+}
+
 const Kernels& kernels_named(const std::string& name) {
   require_instruction_set(name);
   return EXACTQEC_SELECT(name, kPfaffianKernels);
@@ -70,13 +92,14 @@ const Kernels& kernels_named(const std::string& name) {
 class CosetSums {
  public:
   CosetSums(const std::string& instruction_set, nb::handle joins, nb::handle fronts,
-            nb::handle odds, nb::handle labels, int num_cosets, nb::handle bounds)
+            nb::handle odds, nb::handle labels, int num_cosets, nb::handle bounds, nb::handle tilts)
       : plan_{join_plan_of(joins),
               front_plan_of(fronts),
               vector_of<double>(odds),
               vector_of<int>(labels),
               num_cosets,
               bounds_of(bounds),
+              tilts_of(tilts),
               kernels_named(instruction_set)} {}
 
   // See Request for the arrays. Returns how many shots came before the first impossible one.
@@ -101,6 +124,30 @@ class CosetSums {
     return ladders_.with([&](Ladder& ladder) { return ladder.climb(request); }, plan_);
   }
 
+  // The rung and the coset of one unpacked shot, and if asked for the largest of its logs. The
+  // coset is -1 if the shot is impossible, or needs the last rung.
+  std::tuple<int, int, double> decide_one(Array<const uint8_t> shot, bool with_log,
+                                          bool tries_greedy) {
+    const size_t detectors = plan_.joins.graph.boundary();
+    Rung rung = Rung::kBound;
+    int32_t coset = -1;
+    std::vector<double> logs(with_log ? plan_.num_cosets : 0);
+    const Request request{.goal = with_log ? Goal::kPosteriors : Goal::kDecision,
+                          .limit = with_log ? INFINITY : 0.0,
+                          .syndromes = {data_of(shot, detectors), 1, detectors, false},
+                          .weights = nullptr,
+                          .odds = nullptr,
+                          .tries_greedy = tries_greedy,
+                          .threads = 1,
+                          .rungs = &rung,
+                          .cosets = &coset,
+                          .logs = with_log ? logs.data() : nullptr,
+                          .marginals = nullptr};
+    nb::gil_scoped_release release;
+    ladders_.with([&](Ladder& ladder) { return ladder.climb(request); }, plan_);
+    return {static_cast<int>(rung), coset, with_log ? std::ranges::max(logs) : 0};
+  }
+
  private:
   const LadderPlan plan_;
   Pool<Ladder> ladders_;
@@ -114,6 +161,7 @@ NB_MODULE(pfaffian, module) {
   using namespace nb::literals;
   module.def("instruction_sets", &instruction_sets);
   module.attr("TIE") = kTie;
+  module.attr("HEAVIEST_TILTED_EDGE") = kHeaviestTiltedEdge;
   nb::enum_<Goal>(module, "Goal")
       .value("DECISION", Goal::kDecision)
       .value("POSTERIORS", Goal::kPosteriors)
@@ -121,7 +169,8 @@ NB_MODULE(pfaffian, module) {
       .value("MARGINALS", Goal::kMarginals);
   nb::class_<CosetSums>(module, "CosetSums")
       .def(nb::init<const std::string&, nb::handle, nb::handle, nb::handle, nb::handle, int,
-                    nb::handle>())
+                    nb::handle, nb::handle>())
+      .def("decide_one", &CosetSums::decide_one)
       .def("climb", &CosetSums::climb, "goal"_a, "limit"_a, "shots"_a, "packed"_a,
            "weights"_a.none(), "odds"_a.none(), "tries_greedy"_a, "threads"_a,
            "rungs"_a.noconvert(), "cosets"_a.noconvert(), "logs"_a.noconvert().none(),

@@ -1,37 +1,46 @@
 #include "matching/greedy.h"
 
+#include <algorithm>
 #include <bit>
+#include <utility>
 
 namespace exactqec {
 
-GreedyJoiner::GreedyJoiner(const Graph& graph, const Metric& metric, const Ragged<Reached>& balls)
+GreedyJoiner::GreedyJoiner(const Graph& graph, const Metric& metric, const Balls& balls)
     : graph_(graph),
       metric_(metric),
       balls_(balls),
       near_(graph.boundary()),
       is_exposed_(graph.neighbors.size()) {
+  const auto weight = [&](Neighbor each) { return metric.weights[each.edge]; };
+  std::vector<Neighbor> sorted;
   for (int vertex = 0; vertex < graph.boundary(); ++vertex) {
+    sorted.assign(graph.neighbors[vertex].begin(), graph.neighbors[vertex].end());
+    std::ranges::stable_sort(sorted, {}, weight);
     near_[vertex].fill({graph.boundary(), 0});
     int count = 0;
-    for (const auto [distance, other, edge] : balls[vertex]) {
-      if (other < 0 || count == kNear || graph.other_end(edge, other) != vertex) break;
-      const Weight apart = metric.to_boundary[vertex].distance + metric.to_boundary[other].distance;
-      if (distance <= apart) near_[vertex][count++] = {other, edge};
+    for (const Neighbor other : sorted) {
+      const Weight length = weight(other);
+      if (count == kNear || length == kInfinity || length > 2 * weight(sorted[0])) break;
+      const Weight apart =
+          metric.to_boundary[vertex].distance + metric.to_boundary[other.vertex].distance;
+      if (other.vertex != graph.boundary() && length <= apart) near_[vertex][count++] = other;
     }
   }
 }
 
-bool GreedyJoiner::solve(const std::vector<int>& defects, std::vector<int>& join) {
+const std::vector<int>& GreedyJoiner::join_most(const std::vector<int>& defects,
+                                                std::vector<int>& join) {
   for (const int vertex : defects) is_exposed_[vertex] = true;
   exposed_ = defects;
   pair_neighbors(/*only_if_forced=*/true, join);
   pair_neighbors(/*only_if_forced=*/false, join);
-  bool is_done = true;
   for (const int vertex : exposed_) {
-    if (is_done && is_exposed_[vertex]) is_done = join_to_nearest(vertex, join);
-    is_exposed_[vertex] = false;
+    if (is_exposed_[vertex] && graph_.boundary() <= kMostDetectorsForPaths)
+      join_to_nearest(vertex, join);
   }
-  return is_done;
+  std::erase_if(exposed_, [&](int vertex) { return !std::exchange(is_exposed_[vertex], false); });
+  return exposed_;
 }
 
 // Mispredicted branches would be most of the cost, so this has none.
@@ -55,18 +64,25 @@ void GreedyJoiner::pair_neighbors(bool only_if_forced, std::vector<int>& join) {
   exposed_.resize(left);
 }
 
-bool GreedyJoiner::join_to_nearest(int vertex, std::vector<int>& join) {
+void GreedyJoiner::join_to_nearest(int vertex, std::vector<int>& join) {
   const Weight to_boundary = metric_.to_boundary[vertex].distance;
-  for (const Reached* step = balls_[vertex].data(); step->distance < to_boundary; ++step) {
-    if (step->vertex < 0) return false;
-    if (!is_exposed_[step->vertex]) continue;
-    is_exposed_[step->vertex] = false;
-    append_path_in_ball(graph_, vertex, step, join);
-    return true;
+  int tier = 0;
+  const Reached* ball = balls_.get(vertex, tier, paths_);
+  for (size_t place = 0; ball[place].distance < to_boundary;) {
+    const int other = ball[place].vertex;
+    if (other < 0) {
+      if (++tier == balls_.num_tiers()) return;
+      ball = balls_.get(vertex, tier, paths_);
+    } else if (is_exposed_[other]) {
+      is_exposed_[vertex] = is_exposed_[other] = false;
+      return append_path_in_ball(graph_, vertex, ball + place, join);
+    } else {
+      ++place;
+    }
   }
-  if (to_boundary == kInfinity) return false;
+  if (to_boundary == kInfinity) return;
+  is_exposed_[vertex] = false;
   metric_.append_path_to_boundary(graph_, vertex, join);
-  return true;
 }
 
 }  // namespace exactqec

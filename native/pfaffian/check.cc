@@ -4,12 +4,6 @@
 #include <cmath>
 
 namespace exactqec {
-namespace {
-
-// A decision also stands if the shadow moved only this part of its margin.
-constexpr double kPartOfGap = 0.02;
-
-}  // namespace
 
 int likeliest_coset(std::span<const double> logs) {
   const double least = *std::max_element(logs.begin(), logs.end()) - kTie;
@@ -18,13 +12,14 @@ int likeliest_coset(std::span<const double> logs) {
 }
 
 // Every comparison is written so that NaN fails it.
-bool cosets_agree(Goal goal, double limit, double tolerance, std::span<const double> logs,
+bool cosets_agree(Goal goal, double limit, Tolerance tolerance, std::span<const double> logs,
                   std::span<const double> shadow, std::span<const char> is_possible) {
   const size_t best = std::max_element(logs.begin(), logs.end()) - logs.begin();
   double lead = INFINITY;
   for (size_t coset = 0; coset < logs.size(); ++coset) {
     if (!is_possible[coset]) continue;
-    if (goal == Goal::kLogarithms && !(std::abs(logs[coset] - shadow[coset]) <= tolerance)) {
+    if (goal == Goal::kLogarithms &&
+        !(std::abs(logs[coset] - shadow[coset]) <= tolerance.absolute)) {
       return false;
     }
     if (coset != best) lead = std::min(lead, logs[best] - logs[coset]);
@@ -40,8 +35,9 @@ bool cosets_agree(Goal goal, double limit, double tolerance, std::span<const dou
     }
     return total;
   };
-  if (lead > limit && moved(limit) <= kPartOfGap * (1 - std::exp(limit - lead))) return true;
-  return moved(goal == Goal::kDecision ? std::min(lead, limit) : 0) <= tolerance;
+  if (lead > limit && moved(limit) <= tolerance.of_margin * (1 - std::exp(limit - lead)))
+    return true;
+  return moved(goal == Goal::kDecision ? std::min(lead, limit) : 0) <= tolerance.absolute;
 }
 
 bool shares_agree(double tolerance, std::span<const double> shares,

@@ -16,6 +16,12 @@ enum class Goal {
 // rounding, which differs between rungs and machines, does not break exact ties.
 inline constexpr double kTie = 1e-7;
 
+// How far a shadow may be from its result.
+struct Tolerance {
+  double absolute;
+  double of_margin;  // Or else this part of the margin by which a lead is past the limit.
+};
+
 int likeliest_coset(std::span<const double> logs);
 
 // A result passes only if its shadow, which is thousands of times less accurate, would itself keep
@@ -23,7 +29,7 @@ int likeliest_coset(std::span<const double> logs);
 //
 // Both are logarithms by coset. Those that `is_possible` rules out are -infinity in both. A lead
 // that is clearly past `limit` need not be accurate, and nor need the total then.
-bool cosets_agree(Goal goal, double limit, double tolerance, std::span<const double> logs,
+bool cosets_agree(Goal goal, double limit, Tolerance tolerance, std::span<const double> logs,
                   std::span<const double> shadow, std::span<const char> is_possible);
 
 bool shares_agree(double tolerance, std::span<const double> shares, std::span<const double> shadow);

@@ -12,6 +12,7 @@
 #include "common/parallel.h"
 #include "pfaffian/backward.h"
 #include "pfaffian/classes.h"
+#include "pfaffian/graded.h"
 #include "pfaffian/real.h"
 #include "pfaffian/rows.h"
 
@@ -35,21 +36,23 @@ class VectorEliminator final : public Eliminator {
         num_waves_(static_cast<int>(plan.wave_twist_bits.size()) - plan.ends_in_ratio),
         twists_(plan.coset_of.size()),
         products_(plan.task_starts.size()),
-        pfaffians_(kWidth * twists_) {
+        pfaffians_(kWidth * twists_),
+        graded_(plan) {
     if constexpr (kHasSingle) single_ = std::make_unique<VectorEliminator<Single>>(plan, noise);
   }
 
   size_t lanes() const override { return kWidth; }
 
-  void run(std::span<const Trial> trials, int threads, double* logs, double* shares) override {
-    if (kHasSingle && trials.size() <= (has_single_waves() ? 2 : 1)) {
+  void run(std::span<const Trial> trials, int threads, bool is_graded, double* logs,
+           double* shares) override {
+    if (kHasSingle && trials.size() <= (has_single_waves() && !is_graded ? 2 : 1)) {
       for (size_t i = 0; i < trials.size(); ++i) {
-        single_->run(trials.subspan(i, 1), threads, logs + i * twists_,
+        single_->run(trials.subspan(i, 1), threads, is_graded, logs + i * twists_,
                      shares ? shares + i * plan_.num_edges() : nullptr);
       }
       return;
     }
-    prepare(static_cast<int>(trials.size()), threads, shares != nullptr);
+    prepare(static_cast<int>(trials.size()), threads, shares != nullptr, is_graded);
     load_edges(trials);
     forward(0, 0, 0, nullptr);
     for (int lane = 0; lane < used_; ++lane, logs += twists_) {
@@ -60,7 +63,11 @@ class VectorEliminator final : public Eliminator {
         logs[0] = logs[1] + log_of_ratio(lane);
         continue;
       }
-      sum_classes(pfaffians, noise_, sums_);
+      if (is_graded) {
+        sums_.assign(pfaffians.begin(), pfaffians.end());
+      } else {
+        sum_classes(pfaffians, noise_, sums_);
+      }
       for (size_t i = 0; i < twists_; ++i) logs[i] = sums_[i].log_size();
       if (shares) weigh_pfaffians(pfaffians, sums_);
     }
@@ -68,18 +75,21 @@ class VectorEliminator final : public Eliminator {
   }
 
  private:
-  void prepare(int used, int threads, bool keeps_panels) {
+  void prepare(int used, int threads, bool keeps_panels, bool is_graded) {
     used_ = used;
     threads_ = threads;
     keeps_panels_ = keeps_panels;
+    is_graded_ = is_graded;
     const size_t needed = hands_over() ? plan_.first_single_slot : plan_.num_slots;
     if (slots_.size() < needed) slots_.resize(needed, Number::of(0));
   }
 
   bool has_single_waves() const { return plan_.first_single_wave < num_waves_; }
 
-  // The backward pass needs all fronts in the same lanes.
-  bool hands_over() const { return kHasSingle && !keeps_panels_ && has_single_waves(); }
+  // The backward pass and the graded fronts need all fronts in the same lanes.
+  bool hands_over() const {
+    return kHasSingle && !keeps_panels_ && !is_graded_ && has_single_waves();
+  }
 
   int ratio_slot() const { return plan_.sources.back(); }
 
@@ -128,6 +138,7 @@ class VectorEliminator final : public Eliminator {
       if (hands_over() && wave == plan_.first_single_wave) return hand_over(twist, bits, earlier);
     }
     const int all_bits = plan_.wave_twist_bits[wave];
+    if (is_graded_ && all_bits > 0) return finish_graded(wave, earlier);
     for (int extended = twist; extended < 1 << all_bits; extended += 1 << bits) {
       run_wave(wave, extended);
       // The order of these products is fixed, so the threads do not change a bit of the result.
@@ -146,6 +157,15 @@ class VectorEliminator final : public Eliminator {
     }
   }
 
+  void finish_graded(int wave, const Products* earlier) {
+    [[maybe_unused]] const FlushToZero flush;
+    std::fill(pfaffians_.begin(), pfaffians_.end(), Sum::of(0));
+    for (int lane = 0; lane < used_; ++lane) {
+      pfaffians_[lane * twists_] = earlier ? (*earlier)[lane] : Sum::of(1);
+    }
+    graded_.run(wave, slots_.data(), std::span(pfaffians_).first(used_ * twists_));
+  }
+
   void hand_over(int twist, int bits, const Products* earlier) {
     const std::vector<int>& slots = plan_.handed_slots;
     const size_t count = slots.size();
@@ -156,7 +176,7 @@ class VectorEliminator final : public Eliminator {
         handed_[lane * count + i] = {entry.value[lane]};
       }
     }
-    single_->prepare(1, threads_, false);
+    single_->prepare(1, threads_, false, false);
     for (int lane = 0; lane < used_; ++lane) {
       for (size_t i = 0; i < count; ++i) single_->slots_[slots[i]] = handed_[lane * count + i];
       const std::array product = {earlier ? (*earlier)[lane] : Sum::of(1)};
@@ -248,10 +268,11 @@ class VectorEliminator final : public Eliminator {
   const int num_waves_;
   const size_t twists_;
   int used_ = 0, threads_ = 1;
-  bool keeps_panels_ = false;
+  bool keeps_panels_ = false, is_graded_ = false;
   std::vector<Number> slots_, panels_, derivatives_, square_;
   std::vector<typename Number::Product> products_;  // [tasks]
-  std::vector<Sum> pfaffians_;                      // [lanes, twists]
+  std::vector<Sum> pfaffians_;  // [lanes, twists], or else the classes' sums if graded
+  GradedFronts<Number> graded_;
   std::unique_ptr<VectorEliminator<Single>> single_;
   std::vector<Single> handed_;  // [lanes, handed slots]
   Number handed_ratio_ = Number::of(0);

@@ -53,81 +53,141 @@ class LargeFront {
         slots_(work.slots),
         panel_(work.panel(front)) {}
 
+  // Rows go four at a time, after the odd ones.
   EXACTQEC_INLINE void eliminate() {
-    for (int x = 0; x < stride_; x += 2) find_pivot_rows(x);
-    // Rows go in tall blocks while they are long, and else in pairs, as does a block's diagonal.
-    for (int x = stride_, end = x; x + 2 <= size_; x += 2) {
-      if (x == end) {
-        end = kTall > 2 && x + kTall + kLong <= size_ ? x + kTall : size_;
-        if (kTall > 2 && end < size_) strip<kTall>(x, end, size_, stride_, Output(*this, x));
-      }
-      tile<1, 1>(x, x + 1, stride_, Output(*this, x));
-      strip<2>(x, x + 2, end, stride_, Output(*this, x));
-    }
+    int x = 0;
+    if (stride_ % 4) find_pivot_rows<2>(std::exchange(x, 2));
+    for (; x < stride_; x += 4) find_pivot_rows<4>(x);
+    if ((size_ - x) % 2) find_output_rows<1>(x++);
+    if ((size_ - x) % 4) find_output_rows<2>(std::exchange(x, x + 2));
+    for (; x < size_; x += 4) find_output_rows<4>(x);
   }
 
  private:
-  // Tiles that fit the vector registers.
-  static constexpr int kTall = Number::kTileRows, kLong = Number::kTileColumns;
+  static constexpr int kLong = Number::kTileColumns;
 
-  // Writes the rows from `x` on to the front's output.
-  struct Output {
-    Number* first_row;
-    ptrdiff_t length;  // Of that row.
+  // An entry after one more fuse, given that fuse's place in the panel at its row and its column.
+  EXACTQEC_INLINE static Number updated(const Number& entry, const Number* left,
+                                        const Number* right) {
+    return Number::subtract_product(Number::add_product(entry, left[1], right[0]), left[0],
+                                    right[1]);
+  }
 
-    Output(const LargeFront& self, int x)
-        : first_row(self.slots_ + self.front_.output_slot - self.stride_ +
-                    row_start(x - self.stride_, self.size_ - self.stride_)),
-          length(self.size_ - x - 1) {}
-    EXACTQEC_INLINE void operator()(int r, int y, const Number& entry) const {
-      first_row[r * length - r * (r + 1) / 2 + y] = entry;
+  // Some rows of the front, with the updates of its first `depth` / 2 fuses.
+  template <int Rows>
+  struct Strip {
+    const Number *slots, *panel;
+    ptrdiff_t top, size, stride, depth;
+    const int* sources[Rows];
+
+    EXACTQEC_INLINE Strip(const LargeFront& front, int x, int rows_above)
+        : slots(front.slots_),
+          panel(front.panel_),
+          top(x),
+          size(front.size_),
+          stride(front.stride_),
+          depth(rows_above) {
+      sources[0] = front.sources_ + row_start(x, size);
+      EXACTQEC_UNROLL for (int r = 1; r < Rows; ++r) sources[r] =
+          sources[r - 1] + (size - x - r - 1);
+    }
+
+    // The entries among these rows themselves.
+    EXACTQEC_INLINE void triangle(Number (&sums)[Rows][Rows]) const {
+      const auto for_each_entry = [&](auto visit) EXACTQEC_INLINE_LAMBDA {
+        EXACTQEC_UNROLL for (int r = 0; r < Rows; ++r) {
+          EXACTQEC_UNROLL for (int c = r + 1; c < Rows; ++c) visit(r, c);
+        }
+      };
+      for_each_entry([&](int r, int c)
+                         EXACTQEC_INLINE_LAMBDA { sums[r][c] = slots[sources[r][top + c]]; });
+      for (const Number *own = panel + top * stride, *end = own + depth; own != end; own += 2) {
+        for_each_entry([&](int r, int c) EXACTQEC_INLINE_LAMBDA {
+          sums[r][c] = updated(sums[r][c], own + r * stride, own + c * stride);
+        });
+      }
+    }
+
+    // Calls take(column, its entries) for each later column.
+    EXACTQEC_INLINE void for_each_column(auto take) const {
+      ptrdiff_t y = top + Rows;
+      for (; y + kLong <= size; y += kLong) tile<kLong>(y, take);
+      if (kLong > 2 && y + 2 <= size) tile<2>(std::exchange(y, y + 2), take);
+      if (kLong > 1 && y < size) tile<1>(y, take);
+    }
+
+    template <int Columns>
+    EXACTQEC_INLINE void tile(ptrdiff_t y, auto take) const {
+      Number sums[Columns][Rows];
+      const auto for_each_entry = [&](auto visit) EXACTQEC_INLINE_LAMBDA {
+        EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) visit(i / Columns, i % Columns);
+      };
+      for_each_entry([&](int r, int c)
+                         EXACTQEC_INLINE_LAMBDA { sums[c][r] = slots[sources[r][y + c]]; });
+      const Number *left = panel + top * stride, *right = panel + y * stride;
+      for (const Number* end = left + depth; left != end; left += 2, right += 2) {
+        for_each_entry([&](int r, int c) EXACTQEC_INLINE_LAMBDA {
+          sums[c][r] = Number::add_product(sums[c][r], left[r * stride + 1], right[c * stride]);
+        });
+        for_each_entry([&](int r, int c) EXACTQEC_INLINE_LAMBDA {
+          sums[c][r] =
+              Number::subtract_product(sums[c][r], left[r * stride], right[c * stride + 1]);
+        });
+      }
+      EXACTQEC_UNROLL for (int c = 0; c < Columns; ++c) take(y + c, sums[c]);
     }
   };
 
-  // Calls take(row, column, value) on a tile, updated by the first `depth` / 2 fuses.
-  template <int Rows, int Columns, class Take>
-  EXACTQEC_INLINE void tile(int x, int y, int depth, Take take) const {
-    Number sums[Rows * Columns];
-    const int* sources = sources_ + row_start(x, size_) + y;
-    const ptrdiff_t stride = stride_, length = size_ - x - 1;
-    EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) {
-      const int r = i / Columns;
-      sums[i] = slots_[sources[r * length - r * (r + 1) / 2 + i % Columns]];
+  template <int Rows>
+  EXACTQEC_INLINE void find_output_rows(int x) {
+    const Strip<Rows> strip(*this, x, stride_);
+    Number* rows[Rows] = {slots_ + front_.output_slot - stride_ +
+                          row_start(x - stride_, size_ - stride_)};
+    EXACTQEC_UNROLL for (int r = 1; r < Rows; ++r) rows[r] = rows[r - 1] + (size_ - x - r - 1);
+    Number own[Rows][Rows];
+    strip.triangle(own);
+    EXACTQEC_UNROLL for (int r = 0; r < Rows; ++r) {
+      EXACTQEC_UNROLL for (int c = r + 1; c < Rows; ++c) rows[r][x + c] = own[r][c];
     }
-    const Number *left = panel_ + x * stride, *right = panel_ + y * stride;
-    for (const Number* end = left + depth; left != end; left += 2, right += 2) {
-      EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) {
-        sums[i] = Number::add_product(sums[i], left[i / Columns * stride + 1],
-                                      right[i % Columns * stride]);
-      }
-      EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i) {
-        sums[i] = Number::subtract_product(sums[i], left[i / Columns * stride],
-                                           right[i % Columns * stride + 1]);
-      }
-    }
-    EXACTQEC_UNROLL for (int i = 0; i < Rows * Columns; ++i)
-        take(i / Columns, y + i % Columns, sums[i]);
-  }
-
-  template <int Rows, class Take>
-  EXACTQEC_INLINE void strip(int x, int y, int end, int depth, Take take) const {
-    for (; y + kLong <= end; y += kLong) tile<Rows, kLong>(x, y, depth, take);
-    if (kLong > 2 && y + 2 <= end) tile<Rows, 2>(x, std::exchange(y, y + 2), depth, take);
-    if (kLong > 1 && y < end) tile<Rows, 1>(x, y, depth, take);
-  }
-
-  EXACTQEC_INLINE void find_pivot_rows(int x) {
-    const float* jitter = work_.jitter(front_, x / 2);
-    Number inverse;
-    tile<1, 1>(x, x + 1, x, [&](int, int, const Number& entry) EXACTQEC_INLINE_LAMBDA {
-      inverse = work_.inverse_pivot(front_, x / 2, entry.jittered(jitter[0]));
+    strip.for_each_column([&](ptrdiff_t y, const Number* entries) EXACTQEC_INLINE_LAMBDA {
+      EXACTQEC_UNROLL for (int r = 0; r < Rows; ++r) rows[r][y] = entries[r];
     });
-    Number* column = panel_ + x;
+  }
+
+  // One fuse, or two. The second takes the first's update in registers.
+  template <int Rows>
+  EXACTQEC_INLINE void find_pivot_rows(int x) {
+    const Strip<Rows> strip(*this, x, x);
     const ptrdiff_t stride = stride_;
-    column[x * stride] = inverse;
-    strip<2>(x, x + 2, size_, x, [&](int r, int y, const Number& entry) EXACTQEC_INLINE_LAMBDA {
-      const Number value = entry.jittered(jitter[y + r * kJitterOfSecondRow]);
-      column[y * stride + r] = r == 0 ? value.scaled(inverse) : value;
+    Number* const column = panel_ + x;
+    const float* const jitter[2] = {work_.jitter(front_, x / 2), work_.jitter(front_, x / 2 + 1)};
+    Number own[Rows][Rows], inverse[2];
+    const auto invert = [&](int fuse, const Number& entry) EXACTQEC_INLINE_LAMBDA {
+      inverse[fuse] = work_.inverse_pivot(front_, x / 2 + fuse, entry.jittered(jitter[fuse][0]));
+      column[(x + 2 * fuse) * stride + 2 * fuse] = inverse[fuse];
+    };
+    const auto keep = [&](int fuse, ptrdiff_t y, const Number& u,
+                          const Number& v) EXACTQEC_INLINE_LAMBDA {
+      const std::array pair = {u.jittered(jitter[fuse][y]).scaled(inverse[fuse]),
+                               v.jittered(jitter[fuse][y + kJitterOfSecondRow])};
+      column[y * stride + 2 * fuse] = pair[0];
+      column[y * stride + 2 * fuse + 1] = pair[1];
+      return pair;
+    };
+    strip.triangle(own);
+    invert(0, own[0][1]);
+    if constexpr (Rows == 4) {
+      const auto third = keep(0, x + 2, own[0][2], own[1][2]),
+                 fourth = keep(0, x + 3, own[0][3], own[1][3]);
+      invert(1, updated(own[2][3], third.data(), fourth.data()));
+    }
+    strip.for_each_column([&](ptrdiff_t y, const Number* entries) EXACTQEC_INLINE_LAMBDA {
+      [[maybe_unused]] const auto first = keep(0, y, entries[0], entries[1]);
+      if constexpr (Rows == 4) {
+        const Number* third = column + (x + 2) * stride;
+        keep(1, y, updated(entries[2], third, first.data()),
+             updated(entries[3], third + stride, first.data()));
+      }
     });
   }
 

@@ -1,6 +1,7 @@
 // The eliminators of one instruction set.
 #include "pfaffian/eliminator.h"
 #include "pfaffian/paired.h"
+#include "pfaffian/walks.h"
 
 namespace exactqec::EXACTQEC_ISA {
 namespace {
@@ -29,8 +30,12 @@ std::unique_ptr<Eliminator> make(const FrontPlan& plan, Arithmetic arithmetic) {
   }
 }
 
+std::unique_ptr<Walker> make_walker(const Tilt& tilt) {
+  return std::make_unique<VectorWalker>(tilt);
+}
+
 }  // namespace
 
-const Kernels kPfaffianKernels = {2 * kLanes, make};
+const Kernels kPfaffianKernels = {2 * kLanes, make, make_walker};
 
 }  // namespace exactqec::EXACTQEC_ISA

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numbers>
 #include <utility>
 
@@ -10,35 +11,36 @@
 namespace exactqec {
 namespace {
 
-struct Step {
-  Rung rung;
-  Arithmetic plain, shadow;
-  // A shadow can agree by chance. Most bad results are greedy ones, and are cheap to try again.
-  double tolerance = 5e-8;
-  bool has_plain_result = false;  // From the step before.
-};
+// A shadow can agree by chance. Most bad results are greedy ones, and are cheap to try again.
+constexpr Tolerance kUsual = {5e-8, 0.02}, kGreedyFloat32 = {1e-9, 0.02}, kStrict = {1e-9, 1e-4};
 
 // Float32 is the cheapest shadow, but it can vouch only for a decision, and not a close one.
 constexpr Step kStepsToDecide[] = {
-    {Rung::kGreedy, kFloat64, kFloat32Shadow, 1e-9},
-    {Rung::kMinWeight, kFloat64, kFloat32Shadow},
-    {Rung::kMinWeight, kFloat64, kFloat64Shadow, 5e-8, true},
-    {Rung::kPaired, kPaired, kPairedShadow},
-    {Rung::kWide, kWide, kWideShadow},
+    {Rung::kGreedy, kFloat64, kFloat32Shadow, kGreedyFloat32},
+    {Rung::kGreedy, kFloat64, kFloat64Shadow, kStrict, true},
+    {Rung::kMinWeight, kFloat64, kFloat32Shadow, kUsual},
+    {Rung::kMinWeight, kFloat64, kFloat64Shadow, kUsual, true},
+    {Rung::kPaired, kPaired, kPairedShadow, kUsual},
+    {Rung::kWide, kWide, kWideShadow, kUsual},
 };
 constexpr Step kStepsToMeasure[] = {
-    {Rung::kGreedy, kFloat64, kFloat64Shadow, 1e-9},
-    {Rung::kMinWeight, kFloat64, kFloat64Shadow},
-    {Rung::kPaired, kPaired, kPairedShadow},
-    {Rung::kWide, kWide, kWideShadow},
+    {Rung::kGreedy, kFloat64, kFloat64Shadow, kStrict},
+    {Rung::kMinWeight, kFloat64, kFloat64Shadow, kUsual},
+    {Rung::kPaired, kPaired, kPairedShadow, kUsual},
+    {Rung::kWide, kWide, kWideShadow, kUsual},
 };
 
 // The range of float32 holds no wider lead.
 constexpr double kWidestFloat32Lead = 60;
 
-std::span<const Step> steps_for(const Request& request) {
-  if (request.limit <= kWidestFloat32Lead) return kStepsToDecide;
-  return kStepsToMeasure;
+// Subtracting Pfaffians in float64 measures no wider lead.
+constexpr double kWidestTwistedLead = 10;
+
+bool is_graded(const FrontPlan& plan, const Request& request) {
+  const size_t classes = plan.coset_of.size();
+  if (plan.ends_in_ratio || classes == 1 || classes > 1 << kMostGradedSeams) return false;
+  return request.goal == Goal::kLogarithms ||
+         (request.goal == Goal::kDecision && request.limit > kWidestTwistedLead);
 }
 
 // Keeps NaN.
@@ -57,35 +59,73 @@ Ladder::Ladder(const LadderPlan& plan)
       is_in_join_(plan.odds.size()),
       logs_(2 * plan.num_cosets) {
   for (Queue& queue : queues_) queue.trials.resize(plan.kernels.most_lanes);
+  unproved_.trials.resize(plan.kernels.most_lanes);
   plan_cycles_.assign(plan.joins.graph, plan.labels, plan.num_cosets, plan.joins.weights.data());
 }
 
 size_t Ladder::climb(const Request& request) {
   request_ = &request;
+  is_graded_ = is_graded(plan_.fronts, request);
+  const bool tries_float32 = request.limit <= kWidestFloat32Lead && !is_graded_;
+  steps_ = tries_float32 ? std::span<const Step>(kStepsToDecide) : kStepsToMeasure;
+  first_min_weight_step_ = static_cast<int>(std::ranges::count(steps_, Rung::kGreedy, &Step::rung));
   for (Queue& queue : queues_) queue.count = 0;
+  unproved_.count = 0;
   solver_.use_weights(nullptr);
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
-  const int first_step = !request.tries_greedy;
+  const bool may_walk =
+      may_prove && !plan_.tilts.empty() &&
+      std::ranges::all_of(plan_.tilts, [&](const Tilt& tilt) { return tilt.lead > request.limit; });
+  // The walks need the best reference.
+  const int first_step = may_walk || !request.tries_greedy ? first_min_weight_step_ : 0;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
-    Trial& trial = next_trial(first_step);
+    Trial& trial = may_walk ? unproved_.trials[unproved_.count] : next_trial(first_step);
     if (!find_reference(shot, first_step == 0, trial)) return shot;
     if (may_prove &&
         prover_.proves(plan_.bounds, request.limit, trial.reference, trial.reference_weight)) {
-      request.rungs[shot] = Rung::kBound;
-      request.cosets[shot] = trial.reference_coset;
-      for (int coset = 0; request.logs && coset < plan_.num_cosets; ++coset) {
-        request.logs[shot * plan_.num_cosets + coset] =
-            coset == trial.reference_coset ? 0 : -INFINITY;
-      }
-    } else if (settle_by_counting(trial, find_possible_cosets(trial))) {
-      request.rungs[shot] = Rung::kBound;
+      report_proved(trial);
+    } else if (may_walk) {
+      if (++unproved_.count == unproved_.trials.size()) prove_by_walks();
     } else {
-      enqueue(first_step);
+      start_at(first_step);
     }
   }
+  prove_by_walks();
   for (int step = 0; step < kNumSteps; ++step) run(step);
   return request.syndromes.count;
+}
+
+void Ladder::prove_by_walks() {
+  const std::span<Trial> trials(unproved_.trials.data(), std::exchange(unproved_.count, 0));
+  unsigned proved = (1u << trials.size()) - 1;
+  for (size_t i = 0; proved && i < plan_.tilts.size(); ++i) {
+    if (i == walkers_.size()) walkers_.push_back(plan_.kernels.make_walker(plan_.tilts[i]));
+    proved = walkers_[i]->proves(trials, proved, request_->limit);
+  }
+  for (size_t lane = 0; lane < trials.size(); ++lane) {
+    if (proved >> lane & 1) {
+      report_proved(trials[lane]);
+    } else {
+      std::swap(next_trial(first_min_weight_step_), trials[lane]);
+      start_at(first_min_weight_step_);
+    }
+  }
+}
+
+void Ladder::report_proved(const Trial& trial) {
+  request_->rungs[trial.shot] = Rung::kBound;
+  request_->cosets[trial.shot] = trial.reference_coset;
+  if (!request_->logs) return;
+  double* logs = request_->logs + trial.shot * plan_.num_cosets;
+  std::fill_n(logs, plan_.num_cosets, -INFINITY);
+  logs[trial.reference_coset] = 0;
+}
+
+void Ladder::start_at(int step) {
+  Trial& trial = next_trial(step);
+  if (!settle_by_counting(trial, find_possible_cosets(trial))) return enqueue(step);
+  request_->rungs[trial.shot] = Rung::kBound;
 }
 
 bool Ladder::find_reference(size_t shot, bool greedily, Trial& trial) {
@@ -100,12 +140,12 @@ bool Ladder::find_reference(size_t shot, bool greedily, Trial& trial) {
   if (defects_.empty()) return true;
   if (request_->weights) solver_.use_weights(trial.weights);
   if (!solver_.is_possible(defects_)) return false;
-  greedy_join_.clear();
-  const std::vector<int>& join = greedily && greedy_.solve(defects_, greedy_join_)
-                                     ? greedy_join_
-                                     : solver_.solve(defects_, JoinMethod::kFastest);
-  for (const int edge : join) is_in_join_[edge] ^= 1;
-  for (const int edge : join) {
+  join_.clear();
+  const std::vector<int>& rest = greedily ? greedy_.join_most(defects_, join_) : defects_;
+  if (!rest.empty())
+    std::ranges::copy(solver_.solve(rest, JoinMethod::kFastest), std::back_inserter(join_));
+  for (const int edge : join_) is_in_join_[edge] ^= 1;
+  for (const int edge : join_) {
     if (!std::exchange(is_in_join_[edge], false)) continue;
     trial.reference.push_back(edge);
     trial.reference_weight += trial.weights[edge];
@@ -121,7 +161,7 @@ void Ladder::enqueue(int step) {
 void Ladder::run(int step) {
   Queue& queue = queues_[step];
   if (queue.count == 0) return;
-  const Step& plan = steps_for(*request_)[step];
+  const Step& plan = steps_[step];
   const std::span<const Trial> trials(queue.trials.data(), std::exchange(queue.count, 0));
   // The two passes are the most even split there is. Further threads share each one's subtrees.
   const int threads = plan_.fronts.wave_starts[1] > 1 ? request_->threads : 1;
@@ -147,7 +187,7 @@ void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int
   if (!eliminator) eliminator = plan_.kernels.make(plan_.fronts, arithmetic);
   for (size_t done = 0, count; done < trials.size(); done += count) {
     count = std::min(eliminator->lanes(), trials.size() - done);
-    eliminator->run(trials.subspan(done, count), threads, &results.logs[done * classes],
+    eliminator->run(trials.subspan(done, count), threads, is_graded_, &results.logs[done * classes],
                     edges ? &results.shares[done * edges] : nullptr);
   }
 }
@@ -198,12 +238,12 @@ bool Ladder::accept(int step, size_t index) {
     }
     ++place;
   }
-  const double tolerance = steps_for(*request_)[step].tolerance;
+  const Tolerance tolerance = steps_[step].tolerance;
   if (!cosets_agree(request_->goal, request_->limit, tolerance, logs, shadow, trial.is_possible))
     return false;
   if (request_->marginals) {
     const std::span shares(&queue.plain.shares[index * edges], edges);
-    if (!shares_agree(tolerance, shares, {&queue.shadow.shares[index * edges], edges}))
+    if (!shares_agree(tolerance.absolute, shares, {&queue.shadow.shares[index * edges], edges}))
       return false;
     double* marginals = request_->marginals + trial.shot * edges;
     for (size_t edge = 0; edge < edges; ++edge) marginals[edge] = std::clamp(shares[edge], 0., 1.);
@@ -216,26 +256,21 @@ bool Ladder::accept(int step, size_t index) {
 void Ladder::promote(int step, size_t index) {
   const Queue& queue = queues_[step];
   const Trial& trial = queue.trials[index];
-  if (step == 0) {
-    Trial& better = next_trial(1);
-    find_reference(trial.shot, /*greedily=*/false, better);
-    better.is_possible = trial.is_possible;
-    const bool is_lighter = better.reference_weight < trial.reference_weight * (1 - 1e-9);
-    if (is_lighter || request_->limit > kWidestFloat32Lead) return enqueue(1);
-    step = 1;
+  if (++step == std::ssize(steps_)) {
+    request_->rungs[trial.shot] = Rung::kBalls;
+    return;
   }
-  if (++step < std::ssize(steps_for(*request_))) {
-    next_trial(step) = trial;
-    if (steps_for(*request_)[step].has_plain_result) {
-      const size_t classes = plan_.fronts.coset_of.size();
-      std::vector<double>& logs = queues_[step].plain.logs;
-      logs.resize(queues_[step].count * classes);
-      const auto own = queue.plain.logs.begin() + index * classes;
-      logs.insert(logs.end(), own, own + classes);
-    }
-    return enqueue(step);
+  next_trial(step) = trial;
+  if (step == first_min_weight_step_)
+    find_reference(trial.shot, /*greedily=*/false, next_trial(step));
+  if (steps_[step].has_plain_result) {
+    const size_t classes = plan_.fronts.coset_of.size();
+    std::vector<double>& logs = queues_[step].plain.logs;
+    logs.resize(queues_[step].count * classes);
+    const auto own = queue.plain.logs.begin() + index * classes;
+    logs.insert(logs.end(), own, own + classes);
   }
-  request_->rungs[trial.shot] = Rung::kBalls;
+  enqueue(step);
 }
 
 }  // namespace exactqec

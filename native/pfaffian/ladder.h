@@ -14,11 +14,19 @@
 #include "pfaffian/cycle_space.h"
 #include "pfaffian/plan.h"
 #include "pfaffian/proof.h"
+#include "pfaffian/tilt.h"
 
 namespace exactqec {
 
 // Python climbs the last rung, in ball arithmetic.
 enum class Rung : uint8_t { kBound, kGreedy, kMinWeight, kPaired, kWide, kBalls };
+
+struct Step {
+  Rung rung;
+  Arithmetic plain, shadow;
+  Tolerance tolerance;
+  bool has_plain_result = false;  // From the step before.
+};
 
 // What all shots and threads share.
 struct LadderPlan {
@@ -28,6 +36,7 @@ struct LadderPlan {
   std::vector<int> labels;   // [edges]; the coset that each adds
   int num_cosets;
   std::vector<CycleBound> bounds;  // For the plan's weights.
+  std::vector<Tilt> tilts;         // Likewise: one for each observable, or none.
   const Kernels& kernels;
 };
 
@@ -53,7 +62,7 @@ class Ladder {
   size_t climb(const Request& request);
 
  private:
-  static constexpr int kNumSteps = 5;
+  static constexpr int kNumSteps = 6;
 
   struct Results {
     std::vector<double> logs, shares;  // As Eliminator::run writes them.
@@ -65,7 +74,10 @@ class Ladder {
   };
 
   bool find_reference(size_t shot, bool greedily, Trial& trial);
+  void report_proved(const Trial& trial);
+  void prove_by_walks();
   Trial& next_trial(int step) { return queues_[step].trials[queues_[step].count]; }
+  void start_at(int step);
   void enqueue(int step);
   void run(int step);
   void eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int threads,
@@ -78,12 +90,17 @@ class Ladder {
 
   const LadderPlan& plan_;
   const Request* request_ = nullptr;
+  std::span<const Step> steps_;
+  int first_min_weight_step_ = 0;
+  bool is_graded_ = false;
   GreedyJoiner greedy_;
   JoinSolver solver_;
   Prover prover_;
   std::array<Queue, kNumSteps> queues_;
+  Queue unproved_;  // Those that wait for the walkers.
+  std::vector<std::unique_ptr<Walker>> walkers_;
   std::unique_ptr<Eliminator> eliminators_[kNumArithmetics];
-  std::vector<int> defects_, greedy_join_;
+  std::vector<int> defects_, join_;
   std::vector<char> is_in_join_;  // [edges]; false between calls
   std::vector<double> logs_;      // [2, cosets]
   CycleSpace plan_cycles_, shot_cycles_;

@@ -15,7 +15,7 @@ struct Paired {
   using Vector = Doubles<kLanes>;
   using Lanes = Paired;
   using Single = Paired;  // There is no faster form for one trial.
-  static constexpr int kWidth = kLanes, kTileRows = 2, kTileColumns = 2;
+  static constexpr int kWidth = kLanes, kTileColumns = 1;
   static constexpr bool kIsFast = false, kHasFullRange = false, kUnrollsSmallFronts = false;
 
   Vector high, low;

@@ -24,6 +24,9 @@ struct Front {
 // A fuse's factors start within the period. Those of its second row come a little later.
 inline constexpr int kJitterPeriod = 256, kJitterOfSecondRow = 101;
 
+// With more seams, graded.h would cost more than wide numbers do.
+inline constexpr int kMostGradedSeams = 4;
+
 struct FrontPlan {
   std::vector<int> twist_labels;   // Sets of seams. The first is the empty one.
   std::vector<double> edge_signs;  // [edges]
@@ -68,8 +71,10 @@ class Eliminator {
   virtual size_t lanes() const = 0;
   // Writes logs [trials, 2^seams]: the logarithm of each class's sum over even subgraphs, or NaN
   // after a pivot that cannot be right. Unless null, writes shares [trials, edges]: the part of the
-  // whole sum that comes from subgraphs with that edge.
-  virtual void run(std::span<const Trial> trials, int threads, double* logs, double* shares) = 0;
+  // whole sum that comes from subgraphs with that edge. `is_graded` asks for graded.h, and no
+  // shares.
+  virtual void run(std::span<const Trial> trials, int threads, bool is_graded, double* logs,
+                   double* shares) = 0;
 };
 
 // A shadow does the same work with far coarser rounding, to show what rounding can do to a result.
@@ -84,9 +89,13 @@ enum Arithmetic {
   kNumArithmetics
 };
 
+struct Tilt;
+class Walker;
+
 struct Kernels {
   size_t most_lanes;
   std::unique_ptr<Eliminator> (*make)(const FrontPlan& plan, Arithmetic arithmetic);
+  std::unique_ptr<Walker> (*make_walker)(const Tilt& tilt);  // For `most_lanes` trials.
 };
 
 namespace portable {

@@ -50,7 +50,7 @@ struct Real {
   using Vector = typename Filled<Scalar, IsSingle>::Type;
   using Bits = typename Filled<Integer, IsSingle>::Type;
   static constexpr int kWidth = sizeof(Vector) / sizeof(Scalar);
-  static constexpr int kTileRows = kVectorRegisters / 8, kTileColumns = 4;
+  static constexpr int kTileColumns = kVectorRegisters == 32 ? 4 : 3;
   static constexpr bool kIsFast = true, kHasFullRange = false;
   static constexpr bool kUnrollsSmallFronts = Kind != kFloat64Shadow && !IsSingle;
   static constexpr Scalar kTiny = static_cast<Scalar>(kIsFloat32 ? 1e-33 : 1e-290);

@@ -15,7 +15,7 @@ struct Wide {
   using Exponents = Integers<Width>;
   using Lanes = Wide;
   using Single = Wide;  // There is no faster form for one trial.
-  static constexpr int kWidth = Width, kTileRows = 2, kTileColumns = 1;
+  static constexpr int kWidth = Width, kTileColumns = 1;
   static constexpr bool kIsFast = false, kHasFullRange = true, kUnrollsSmallFronts = false;
   static constexpr int64_t kExponentOfZero = -(int64_t{1} << 60);
 

@@ -105,6 +105,55 @@ def test_a_graph_that_is_not_planar_is_refused():
         xq.CosetDecoder(model, "pfaffian")
 
 
+def test_a_large_graph_that_is_not_planar_is_refused_from_a_sample(monkeypatch):
+    monkeypatch.delattr("exactqec.pfaffian._embedding._planar")
+    cells = np.arange(8**3).reshape(8, 8, 8)
+    ends = np.hstack(
+        [
+            np.moveaxis(cells, k, 0).reshape(8, -1)[[range(7), range(1, 8)],].reshape(2, -1)
+            for k in range(3)
+        ]
+    )
+    checks = np.zeros((cells.size, ends.shape[1]), np.uint8)
+    checks[ends, np.arange(ends.shape[1])] = 1
+    with pytest.raises(xq.UnsupportedModelError, match="not planar"):
+        xq.CosetDecoder(xq.ErrorModel.from_check_matrix(checks, 0.1), "pfaffian")
+
+
+def test_what_cannot_be_certified_is_refused():
+    model = model_of("error(0.1) D0 D1 L0")
+    with pytest.raises(xq.ImpossibleSyndromeError, match="Shot 1 "):
+        xq.CosetDecoder(model, certified=True).decode_batch([[1, 1], [0, 1]])
+    with pytest.raises(ValueError, match="needs the Pfaffian"):
+        xq.CosetDecoder(model, "sweep", certified=True)
+    with pytest.raises(ValueError, match="True or False"):
+        xq.CosetDecoder(model, certified="no")
+    with pytest.raises(xq.UnsupportedModelError, match=r"hyperedge.*certified=True"):
+        xq.CosetDecoder(model_of("error(0.1) D0 D1 D2"), certified=True)
+
+
+@METHODS
+def test_idle_detectors_stay_out_of_the_plan(method):
+    decoder = xq.CosetDecoder(model_of("error(0.1) D9999999 L0"), method)
+    shot = np.zeros(10**7, np.uint8)
+    shot[-1] = 1
+    assert decoder.decode(shot).tolist() == [1]
+    assert decoder.gaps([shot]).tolist() == [np.inf]
+    shot[5] = 1
+    with pytest.raises(xq.ImpossibleSyndromeError):
+        decoder.decode(shot)
+
+
+@pytest.mark.parametrize("hubs", [1, 2])
+def test_many_paths_between_two_vertices_need_no_large_front(hubs):
+    count, far = 3000, "D1" * (hubs - 1)
+    paths = (f"error(0.01) D0 D{i}; error(0.02) D{i} {far}" for i in range(2, count))
+    decoder = xq.CosetDecoder(model_of(";".join([*paths, f"error(0.1) D0 {far} L0"])), "pfaffian")
+    assert decoder._solver._solvers[0].plan.front_sizes.max() < 20
+    odd = np.tanh((count - 2) * np.arctanh(1 / 99 / 49))
+    np.testing.assert_allclose(decoder.gaps([[0] * count]), [np.log(9 / odd)])
+
+
 def test_a_mechanism_that_was_left_out_cannot_be_revived():
     decoder = xq.CosetDecoder(model_of("error(0) D0 D1 D2; error(0.1) D0 L0"))
     with pytest.raises(xq.UnsupportedModelError, match="had to leave out"):

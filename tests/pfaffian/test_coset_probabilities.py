@@ -1,5 +1,7 @@
 """The Pfaffian's cosets against enumeration, sums of positive terms and published numbers."""
 
+import pickle
+
 import numpy as np
 import pytest
 import stim
@@ -44,6 +46,10 @@ def check_against(decoder, shots, expected, probabilities=None):
     np.testing.assert_array_equal(decoder.decode_batch(shots, **given), flips)
 
     check_gaps(decoder, shots, expected, probabilities)
+    if probabilities is None:
+        np.testing.assert_array_equal(decoder.decode(shots[-1]), flips[-1])
+        alone, weight = decoder.decode(shots[-1], return_weight=True)
+        assert (alone.tolist(), weight) == (flips[-1].tolist(), weights[-1])
 
     errors = decoder.decode_batch_to_errors(shots, **given)
     np.testing.assert_array_equal(syndromes_of(model.check_matrix, errors), shots)
@@ -163,6 +169,22 @@ def test_erasures_alone_give_exact_ties_and_impossible_cosets(code):
     assert decoder.rung_counts["min-weight"] > 0
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_certified_results_all_come_from_balls(seed):
+    rng = np.random.default_rng(seed)
+    model = random_planar_model(rng, 9, ["moderate", "any", "tiny"][seed % 3], observables=2)
+    p = np.array([random_probabilities(rng, model.num_mechanisms, "any") for _ in range(2)])
+    decoder = pickle.loads(pickle.dumps(xq.CosetDecoder(model, certified=True)))
+    for given in None, p:
+        shots = possible_syndromes(rng, model, 2, probabilities=given)
+        check_against(decoder, shots, by_sweep(model, shots, given), given)
+        checked = xq.CosetDecoder(model).marginals(shots, probabilities=given)
+        np.testing.assert_allclose(
+            decoder.marginals(shots, probabilities=given), checked, atol=1e-6
+        )
+    assert decoder.rung_counts["balls"] == sum(decoder.rung_counts.values()) > 0
+
+
 @pytest.mark.parametrize("rounds", [1, 6])
 def test_repetition_code_circuit(rounds):
     circuit = stim.Circuit.generated(
@@ -238,15 +260,17 @@ def test_weights_beyond_the_range_of_probabilities():
     np.testing.assert_allclose(logs, [[-2000, -5900], [-900, -7000]], rtol=0, atol=1e-6)
 
 
-def test_decisions_on_a_torus_need_no_extra_precision_for_unlikely_cosets():
+def test_unlikely_cosets_on_a_torus_need_no_extra_precision():
     model = xq.toric_code(12).bit_flip_model(0.01)
     shots, _ = model.sample(20, seed=0)
     decoder = xq.CosetDecoder(model)
     decoder.decode_batch(shots)
     decoder.posteriors(shots)
+    logs = decoder.log_coset_probabilities(shots)
     assert decoder.rung_counts["wide"] == decoder.rung_counts["balls"] == 0
-    decoder.log_coset_probabilities(shots[:2])
-    assert decoder.rung_counts["wide"] + decoder.rung_counts["balls"] == 2
+    assert np.ptp(logs, axis=1).min() > 45
+    proved = xq.CosetDecoder(model, certified=True).log_coset_probabilities(shots[:2])
+    np.testing.assert_allclose(logs[:2], proved, rtol=0, atol=1e-6)
 
 
 def test_subtrees_side_by_side_give_the_same_bits():

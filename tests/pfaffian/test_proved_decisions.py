@@ -3,7 +3,8 @@
 import networkx as nx
 import numpy as np
 import pytest
-from exactqec._native.pfaffian import Goal
+import stim
+from exactqec._native.pfaffian import Goal, instruction_sets
 
 import exactqec as xq
 from exactqec.batches._shots import Shots
@@ -30,7 +31,7 @@ def test_the_walks_bound_the_simple_cycles(code, top):
     total = 0
     for cycle in nx.simple_cycles(halved):
         edges = [-1 - vertex for vertex in cycle if vertex < 0]
-        if np.bitwise_xor.reduce(np.array(piece.labels)[edges]):
+        if np.bitwise_xor.reduce(piece.labels[edges]):
             total += odds[edges].prod()
     bound = np.exp(log_cycle_total(piece.graph, piece.labels, len(piece.basis), odds))
     assert total <= bound < total * (2.5 if top < 0.1 else 30)
@@ -80,3 +81,53 @@ def test_a_limit_lets_gaps_be_proved():
         np.testing.assert_allclose(decoder.gaps(shots, limit), np.minimum(exact, limit), atol=1e-6)
     assert decoder.rung_counts["bound"] > len(shots)
     assert exact.min() < 25 < 35 < exact.max()
+
+
+def noisy_repetition_code():
+    circuit = stim.Circuit.generated(
+        "repetition_code:memory",
+        distance=11,
+        rounds=11,
+        after_clifford_depolarization=0.02,
+        before_measure_flip_probability=0.02,
+    )
+    return xq.ErrorModel.from_circuit(circuit)
+
+
+def regauged(model):
+    """The same decisions, from observables that are scattered over the whole graph."""
+    checks = model.check_matrix.toarray()
+    mixed = np.random.default_rng(0).integers(2, size=(model.num_observables, len(checks)))
+    flips = (model.observables.toarray() + mixed @ checks) % 2
+    return xq.ErrorModel.from_check_matrix(checks, model.probabilities, flips)
+
+
+@pytest.mark.parametrize("instruction_set", instruction_sets())
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: xq.rotated_code(19).bit_flip_model(0.04),
+        lambda: xq.planar_code(13).bit_flip_model(np.geomspace(0.01, 0.05, 313)),
+        lambda: regauged(xq.toric_code(12).bit_flip_model(0.03)),
+        lambda: xq.planar_code_with_holes(15, smooth_holes=[(5, 5, 4, 4)]).bit_flip_model(0.003),
+        noisy_repetition_code,
+    ],
+)
+def test_a_lead_that_the_walks_prove_is_real(build, instruction_set, monkeypatch):
+    monkeypatch.setenv("EXACTQEC_SIMD", instruction_set)
+    monkeypatch.setattr("exactqec.pfaffian._piece_cosets.cycle_bounds", lambda *_: [])
+    model, rng = build(), np.random.default_rng(0)
+    solver, count = only_piece(model), 300
+    # Errors on a logical cycle bring the true lead down to the limit, or past it.
+    quiet = Shots(np.zeros((1, model.num_detectors), np.uint8), False, model.num_detectors)
+    cycle = solver.errors_in(quiet, np.array([1]))
+    errors = (rng.random((count, cycle.size)) < rng.uniform(0, 0.5, (count, 1))) & cycle
+    errors ^= rng.random(errors.shape) < model.probabilities * rng.uniform(0, 2, (count, 1))
+    shots = Shots(syndromes_of(model.check_matrix, errors), False, model.num_detectors)
+    full = solver.answer(Goal.LOGARITHMS, shots)
+    runner_up, best = np.sort(full.logs, axis=1)[:, -2:].T
+    for limit in 0, 3:
+        decided = solver.answer(Goal.DECISION, shots, limit)
+        np.testing.assert_array_equal(decided.cosets, full.cosets)
+        assert 20 < np.count_nonzero(proved := decided.rungs == 0) < count
+        assert np.all((best - runner_up)[proved] > limit)

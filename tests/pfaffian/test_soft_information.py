@@ -96,3 +96,23 @@ def test_erased_qubits_fail_as_the_rank_says():
     errors, erased = np.hstack([paulis == k for k in (1, 2, 3)]), np.tile(lost, 3)
     kinds = [xq.CosetDecoder, xq.MinWeightDecoder, xq.JointMinWeightDecoder, xq.TurboDecoder]
     check_erasures(model, [kind(model) for kind in kinds], erased, errors, erased / 4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_parallel_edges_match_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    triangle = np.array([[1, 1, 0, 1], [0, 1, 1, 1], [1, 0, 0, 1]])
+    columns = np.repeat(triangle, [1, 7, 2, 3], axis=1)
+    p = rng.choice([0, 1e-9, 0.01, 0.2, 0.5, 0.7], 13)
+    model = xq.ErrorModel.from_check_matrix(columns[:2], p, columns[2:])
+    errors, syndromes, _, chances = enumerate_errors(model)
+    shots = np.unique(syndromes[chances > 0], axis=0)
+    weights = (syndromes == shots[:, None]).all(axis=2) * chances
+    expected = weights @ errors / weights.sum(axis=1, keepdims=True)
+    other = xq.CosetDecoder(xq.ErrorModel.from_check_matrix(columns[:2], 0.1, columns[2:]))
+    assert len(other._solver._solvers[0].plan.edge_signs) == 4
+    for found in (
+        xq.CosetDecoder(model).marginals(shots),
+        other.marginals(shots, probabilities=np.tile(p, (len(shots), 1))),
+    ):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)

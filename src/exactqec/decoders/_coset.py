@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from exactqec._arrays import Bits, Floats
 from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import bits_of
+from exactqec._native.pfaffian import TIE
 from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
 from exactqec.models._error_model import ErrorModel
@@ -29,6 +30,8 @@ class CosetDecoder(GapDecoder):
         method: "pfaffian" takes O(n^1.5) time for a graphlike model that is planar, planar with
             holes, or a lattice on a torus. "sweep" takes any model, in time exponential in its
             width. "auto" uses the first that applies.
+        certified: Whether to prove every result by ball arithmetic, in place of the statistical
+            check on rounding. It needs the Pfaffian method, and is thousands of times slower.
 
     Attributes:
         method: The method in use, "pfaffian" or "sweep".
@@ -44,12 +47,19 @@ class CosetDecoder(GapDecoder):
 
     _takes_probabilities = True
 
-    def __init__(self, model: ErrorModel, method: str = "auto") -> None:
+    def __init__(self, model: ErrorModel, method: str = "auto", *, certified: bool = False) -> None:
         super().__init__(model)
         if method not in ("auto", "pfaffian", "sweep"):
             raise ValueError(f'method must be "auto", "pfaffian" or "sweep", not {method!r}.')
         self._asked_method = method
-        self._solver = _plan(model, method)
+        if not isinstance(certified, bool | np.bool_):
+            raise ValueError(f"certified must be True or False, not {certified!r}.")
+        if certified and method == "sweep":
+            raise ValueError(
+                'certified=True needs the Pfaffian method, so leave out method="sweep".'
+            )
+        self._certified = bool(certified)
+        self._solver = _plan(self._without_idle_detectors(), method, self._certified)
         self.method = "sweep" if isinstance(self._solver, SweepCosets) else "pfaffian"
         self._seconds_per_shot = self._solver.seconds_per_shot
 
@@ -64,7 +74,7 @@ class CosetDecoder(GapDecoder):
         if isinstance(self._solver, SweepCosets):
             return {}
         counts = dict.fromkeys(RUNGS, 0)
-        for name, count in zip(RUNGS, self._solver.rung_counts.tolist(), strict=True):
+        for name, count in zip(RUNGS, self._solver.rung_counts, strict=True):
             counts[name] += count
         return counts
 
@@ -156,7 +166,7 @@ class CosetDecoder(GapDecoder):
         return self._solver.log_cosets(shots, each_coset=each_coset)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        return (self.model,), {"method": self._asked_method}
+        return (self.model,), {"method": self._asked_method, "certified": self._certified}
 
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
         if isinstance(self._solver, PfaffianCosets):
@@ -164,6 +174,12 @@ class CosetDecoder(GapDecoder):
         logs = self._solver.log_cosets(shots)
         cosets = first_of_likeliest(logs)
         return bits_of(cosets, self.model.num_observables), -logs[np.arange(len(logs)), cosets]
+
+    def _predict_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None]:
+        if isinstance(self._solver, SweepCosets):
+            return self._solver.decide_one(syndrome, TIE)
+        answer = self._solver.decide_one(syndrome, with_weight)
+        return answer or super()._predict_one(syndrome, with_weight)
 
     def _predict_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
         if isinstance(self._solver, PfaffianCosets):
@@ -177,16 +193,16 @@ class CosetDecoder(GapDecoder):
         return self._solver.errors_in_cosets(shots, self._predict(shots, False)[0])
 
 
-def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
+def _plan(model: ErrorModel, method: str, certified: bool) -> PfaffianCosets | SweepCosets:
     """A refusal's `__cause__` is the Pfaffian's own clause, for callers that need marginals."""
     reasons, cause = [], None
     if method != "sweep":
         try:
-            return PfaffianCosets(model)
+            return PfaffianCosets(model, certified)
         except UnsupportedModelError as refusal:
             reasons.append(f"{refusal}, which rules out the Pfaffian method")
             cause = refusal.with_traceback(None)
-    if method != "pfaffian":
+    if method != "pfaffian" and not certified:
         try:
             return SweepCosets(model)
         except UnsupportedModelError as refusal:
@@ -194,7 +210,9 @@ def _plan(model: ErrorModel, method: str) -> PfaffianCosets | SweepCosets:
     advice = (
         "EnsembleDecoder estimates the sums for any model, and decoder_for(model) picks for you"
     )
-    if method == "pfaffian":
+    if certified:
+        advice = "Only that method has certified=True. The sweep, which never subtracts, needs none"
+    elif method == "pfaffian":
         advice = f'method="sweep" accepts it if it is narrow. {advice}'
     raise UnsupportedModelError(
         f"Cannot sum this model's cosets exactly: {', and '.join(reasons)}. {advice}."

@@ -8,14 +8,13 @@ back bound in turn.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
 
-from exactqec._arrays import Floats
-from exactqec.graphs._cycles import cycle_labels, spanning_forest
+from exactqec._arrays import Floats, Indices
 from exactqec.graphs._graph import Graph
+from exactqec.pfaffian._cycles import cycle_labels, spanning_forest
 
 _MOST_WORK = 2e8
 # Added to every walk's weight, so that underflow can only loosen the bound.
@@ -23,7 +22,7 @@ _FLOOR = 1e-150
 
 
 def cycle_bounds(
-    graph: Graph, labels: Sequence[int], num_observables: int, weights: Floats
+    graph: Graph, labels: Indices, num_observables: int, weights: Floats
 ) -> list[tuple[float, float]]:
     """Pairs of a fraction of the weights, and the excess below which a decision is proved.
 
@@ -31,7 +30,8 @@ def cycle_bounds(
     for any number of scattered ones.
     """
     bounds = []
-    for fraction in 1, 1 / 3:
+    has_few_errors = np.exp(-weights).sum() < math.sqrt(len(weights))
+    for fraction in (1, 1 / 3) if has_few_errors else (1 / 3,):
         total = log_cycle_total(graph, labels, num_observables, np.exp(-fraction * weights))
         # Keeping every other coset below 0.9 of the reference's leaves no doubt from rounding.
         if (most_excess := math.log(0.9) - total) > 0:
@@ -39,9 +39,7 @@ def cycle_bounds(
     return bounds
 
 
-def log_cycle_total(
-    graph: Graph, labels: Sequence[int], num_observables: int, odds: Floats
-) -> float:
+def log_cycle_total(graph: Graph, labels: Indices, num_observables: int, odds: Floats) -> float:
     """At least ln of the sum, over simple cycles that flip an observable, of their odds' product.
 
     It is infinite where the walks diverge or would take too long.
@@ -52,6 +50,11 @@ def log_cycle_total(
     degrees = np.diff(graph.half_edges.starts)[:-1].astype(float)
     if np.sum(degrees**2) > _MOST_WORK / 20:
         return math.inf
+    weights = np.repeat(np.maximum(odds, _FLOOR), 2)
+    onward = np.bincount(owner, weights)[owner] * (1 + 1e-9) - weights
+    growth = float(onward[owner != graph.boundary].max())
+    if growth > 0.9:
+        return math.inf
     # State h is a walk that has just left by half-edge h. None goes on through the boundary.
     halves = np.flatnonzero(owner != graph.boundary)
     shape = (len(owner), graph.num_vertices)
@@ -60,14 +63,10 @@ def log_cycle_total(
     turns = leaves @ leaves.T
     turns.setdiag(0)
     turns.eliminate_zeros()
-    weights = np.repeat(np.maximum(odds, _FLOOR), 2)
     step = scipy.sparse.diags(weights) @ turns[:, reverse]
-    growth = float(step.sum(axis=0).max())
-    if growth > 0.9:
-        return math.inf
 
     inner = graph.ends[:, 1] != graph.boundary
-    sums = np.array(cycle_labels(graph, labels, spanning_forest(graph, inner)))
+    sums = cycle_labels(graph, labels, spanning_forest(graph, inner))
     # Each cycle that flips an observable passes through one of these.
     roots = np.unique(np.r_[graph.ends[inner & (sums != 0), 0], graph.boundary])
     work_per_step = 2 * num_observables * len(roots) * (step.nnz + 4 * len(owner) + 5000)

@@ -11,12 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
+from exactqec._arrays import Indices
 from exactqec._gf2 import Span
-from exactqec.graphs._cycles import cycle_labels, spanning_forest
 from exactqec.graphs._graph import Graph
+from exactqec.pfaffian._cycles import components, cycle_labels, spanning_forest
+from exactqec.pfaffian._short_faces import following_from_short_faces
 from exactqec.pfaffian._torus import Neighbors, rotations_from_faces
 
 _MOST_TERMINALS = 8
+_SAMPLE = 300
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Embedding:
     """A graph with a rotation. Corner h lies between half-edge h and `following[h]`."""
 
     graph: Graph
-    following: list[int]
+    following: Indices
 
     @classmethod
     def of(cls, graph: Graph, rotations: Iterable[Sequence[int]]) -> "Embedding":
@@ -32,34 +35,34 @@ class Embedding:
         for rotation in rotations:
             for place, half in enumerate(rotation):
                 following[rotation[place - 1]] = half
-        return cls(graph, following)
+        return cls(graph, np.array(following))
 
     @cached_property
-    def faces(self) -> list[int]:
+    def faces(self) -> Indices:
         """The face of each corner. Its walk goes on along `following[h]`, to the far corner."""
-        faces, count = [-1] * len(self.following), 0
-        for corner in range(len(faces)):
-            if faces[corner] < 0:
-                while faces[corner] < 0:
-                    faces[corner] = count
-                    corner = self.following[corner] ^ 1
-                count += 1
-        return faces
+        count = len(self.following)
+        return components(count, np.arange(count), self.following ^ 1)
 
 
-def embed(graph: Graph, labels: Sequence[int]) -> Embedding | None:
+def embed(graph: Graph, labels: Indices) -> Embedding | None:
     """A drawing of a graph without loops, or None if none is found.
 
     The boundary is first tried as several terminals, one for each side or hole that the edges'
     `labels` tell apart. That keeps each side's edges together, and untangles holes.
     """
-    pairs = np.unique(np.sort(graph.ends, axis=1), axis=0)
-    if np.count_nonzero(pairs[:, 1] != graph.boundary) > 3 * graph.num_vertices:
+    inner = graph.ends[graph.ends[:, 1] != graph.boundary].astype(np.int64)
+    if len(np.unique(np.sort(inner, axis=1) @ [graph.num_vertices, 1])) > 3 * graph.num_vertices:
         return None  # Too many edges even for a torus.
     split = _split_boundary(graph, labels)
     terminals = range(graph.boundary, split.num_vertices)
+    if (following := following_from_short_faces(graph)) is not None:
+        embedding = Embedding(graph, following)
+        if _is_best(embedding, split):
+            return embedding
     if not len(terminals) and (rotations := _toroidal(graph, labels)):
         return Embedding.of(graph, rotations)
+    if not _has_planar_sample(graph):
+        return None
     if 2 <= len(terminals) <= _MOST_TERMINALS:
         if len(terminals) == 2 and (rotations := _planar(split, labels, [tuple(terminals)])):
             return _join_terminals(graph, split, rotations)
@@ -71,14 +74,37 @@ def embed(graph: Graph, labels: Sequence[int]) -> Embedding | None:
     return Embedding.of(graph, whole) if whole else None
 
 
-def _split_boundary(graph: Graph, labels: Sequence[int]) -> Graph:
+def _is_best(embedding: Embedding, split: Graph) -> bool:
+    """Whether it is a torus with no boundary, or a sphere that keeps each side's edges together."""
+    graph, owner = embedding.graph, split.ends.ravel()
+    used = np.unique(graph.ends)
+    parts = len(np.unique(components(graph.num_vertices, *graph.ends.T)[used]))
+    genus = parts - (len(used) - len(graph.ends) + embedding.faces.max() + 1) // 2
+    num_sides = split.num_vertices - graph.boundary
+    changes = np.count_nonzero(owner != owner[embedding.following])
+    return bool(genus <= (num_sides == 0) and changes <= num_sides)
+
+
+def _has_planar_sample(graph: Graph) -> bool:
+    """A circuit's graph is seldom planar even near one detector, which is quick to find out."""
+    if graph.boundary <= _SAMPLE:
+        return True
+    import networkx
+    from scipy.sparse.csgraph import breadth_first_order
+
+    links = graph.adjacency()[:-1, :-1]
+    near = breadth_first_order(links, np.diff(links.indptr).argmax())[0][:_SAMPLE]
+    return bool(networkx.is_planar(networkx.from_scipy_sparse_array(links[near][:, near])))
+
+
+def _split_boundary(graph: Graph, labels: Indices) -> Graph:
     inner = graph.ends[:, 1] != graph.boundary
-    sums = np.array(cycle_labels(graph, labels, spanning_forest(graph, inner)), object)
-    enclosed = Span(set(sums[inner]))
+    sums = cycle_labels(graph, labels, spanning_forest(graph, inner))
+    enclosed = Span(np.unique(sums[inner]).tolist())
     sides: dict[int, int] = {}
     ends = graph.ends.copy()
     for edge in np.flatnonzero(~inner):
-        ends[edge, 1] += sides.setdefault(enclosed.reduce(sums[edge])[0], len(sides))
+        ends[edge, 1] += sides.setdefault(enclosed.reduce(int(sums[edge]))[0], len(sides))
     return Graph(graph.boundary + len(sides), ends)
 
 
@@ -97,7 +123,7 @@ def _join_terminals(graph: Graph, split: Graph, rotations: list[list[int]]) -> E
 
 
 def _planar(
-    graph: Graph, labels: Sequence[int], extra_edges: Sequence[tuple[int, ...]] = ()
+    graph: Graph, labels: Indices, extra_edges: Sequence[tuple[int, ...]] = ()
 ) -> list[list[int]] | None:
     """Planar rotations that leave room for `extra_edges`."""
     import networkx
@@ -108,18 +134,16 @@ def _planar(
     return _with_parallel_edges(graph, labels, drawing.get_data()) if is_planar else None
 
 
-def _toroidal(graph: Graph, labels: Sequence[int]) -> list[list[int]] | None:
-    neighbors = rotations_from_faces(graph, labels)
+def _toroidal(graph: Graph, labels: Indices) -> list[list[int]] | None:
+    neighbors = rotations_from_faces(graph, labels.tolist())
     return _with_parallel_edges(graph, labels, neighbors) if neighbors else None
 
 
-def _with_parallel_edges(
-    graph: Graph, labels: Sequence[int], neighbors: Neighbors
-) -> list[list[int]]:
+def _with_parallel_edges(graph: Graph, labels: Indices, neighbors: Neighbors) -> list[list[int]]:
     """The half-edges at each vertex, given its neighbours in order."""
     ends = graph.ends.tolist()
     bundles = defaultdict(list)
-    for edge in sorted(range(len(ends)), key=labels.__getitem__):
+    for edge in np.argsort(labels, kind="stable").tolist():
         a, b = ends[edge]
         bundles[a, b].append(2 * edge)
         bundles[b, a].append(2 * edge + 1)

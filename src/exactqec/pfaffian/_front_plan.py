@@ -1,9 +1,6 @@
 """The symbolic phase of the Pfaffian elimination: everything but the numbers, as flat arrays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import xor
 
 import numpy as np
 
@@ -11,12 +8,12 @@ from exactqec._arrays import Floats, Indices
 from exactqec._errors import UnsupportedModelError
 from exactqec.graphs._dissection import dissect
 from exactqec.pfaffian._embedding import Embedding
-from exactqec.pfaffian._fusion import Front, Fuse, Fusion, multiply_adds
+from exactqec.pfaffian._fusion import Fusion, multiply_adds
 from exactqec.pfaffian._orientation import pfaffian_orientation
-from exactqec.pfaffian._schedule import Wave, overflows_cache, place_outputs, split_into_waves
+from exactqec.pfaffian._rows import entry_sources, fuse_arcs
+from exactqec.pfaffian._schedule import place_outputs, split_into_waves
 from exactqec.pfaffian._seams import Seams, find_seams
 
-MAX_SEAMS = 16
 MAX_FRONT_ENTRIES = 2**27
 
 
@@ -44,144 +41,95 @@ class FrontPlan:
     cycles: float  # A rough guess, for one vector.
 
 
-def plan_fronts(embedding: Embedding, labels: Sequence[int], num_observables: int) -> FrontPlan:
+def plan_fronts(embedding: Embedding, labels: Indices, num_observables: int) -> FrontPlan:
     """The plan for a graph whose edges flip the independent observables in `labels`."""
     seams = find_seams(embedding, labels, num_observables)
-    if seams.count > MAX_SEAMS:
-        raise too_many_seams(seams.count)
     # Small graphs can afford to try several dissections.
-    seeds = range(max(1, min(8, 8000 // len(labels), len(labels) // 16)))
-    waves, fusion = min(
-        (_order(embedding, seams, seed) for seed in seeds),
-        key=lambda order: sum(wave.cost for wave in order[0]),
+    seeds = range(max(1, min(8, 30_000 // len(labels), len(labels) // 16)))
+    twist_bits, cut = _cut(embedding, seams)
+    # Each corner waits for the last of the seams that cross it.
+    stages = np.frexp((seams.sides ^ seams.sides[embedding.following]) >> twist_bits)[1]
+    dissections = (dissect(embedding.graph, cut, seed=seed) for seed in seeds)
+    fusion = min(
+        (Fusion(embedding, each, stages, seams.count - twist_bits) for each in dissections),
+        key=lambda fusion: fusion.costs.sum(),
     )
-    tasks = [task for wave in waves for task in wave.tasks]
-    fronts = [front for task in tasks for front in task]
-    fuses = [fuse for front in fronts for fuse in front.fuses]
-    counts = np.array([len(front.fuses) for front in fronts], np.int32)
-    sizes = 2 * counts + np.array([front.kept for front in fronts], np.int32)
-    entries = int(np.sum(sizes.astype(np.int64) ** 2 // 2))
+    schedule = split_into_waves(fusion)
+    fronts, numbers = schedule.fronts, np.argsort(schedule.fronts)
+    counts, kept, parents = (
+        fusion.fuses[fronts],
+        fusion.kept[fronts],
+        numbers[fusion.parents[fronts]],
+    )
+    sizes = 2 * counts + kept
+    entries = int(np.sum(sizes**2 // 2))
     if entries > MAX_FRONT_ENTRIES:
         raise UnsupportedModelError(
             f"its fronts would have {entries:,} entries, past the limit of {MAX_FRONT_ENTRIES:,}"
         )
 
-    twist_labels = sorted({0} | {fuse.seams for fuse in fuses})
-    constants = 1 + 2 * np.searchsorted(twist_labels, [fuse.seams for fuse in fuses])
+    corners = fusion.corners[np.argsort(numbers[fusion.corner_fronts], kind="stable")]
+    arcs = fuse_arcs(embedding, corners)
+    crossed = seams.sides[corners] ^ seams.sides[arcs.ends]
+    twist_labels = np.union1d(crossed, [0])
+    constants = 1 + 2 * np.searchsorted(twist_labels, crossed)
     first_edge_slot = 1 + 2 * len(twist_labels)
-    outputs, num_slots = place_outputs(waves, first_edge_slot + len(labels))
-    # Every front orders its rows by their turn to be eliminated, so no entry is ever transposed.
-    turn = {row: 2 * f + side for f, fuse in enumerate(fuses) for side, row in enumerate(fuse[:2])}
+    outputs, num_slots = place_outputs(
+        parents, kept, schedule.task_starts, first_edge_slot + len(labels)
+    )
     signs = pfaffian_orientation(embedding, fusion.last_halves)
-    signs[[e for e in range(len(labels)) if turn.get(2 * e, 0) > turn.get(2 * e + 1, 0)]] *= -1
-    sources = _sources(fronts, turn, outputs, first_edge_slot, constants.tolist())
-    singles = [task[0] for wave in waves if wave.is_single for task in wave.tasks]
-    first_single_slot = min((outputs[front] for front in singles), default=num_slots)
-    shared_sizes = sizes[: len(fronts) - len(singles)].astype(np.int64)
-    is_handed = np.zeros(num_slots, bool)
-    is_handed[sources[np.sum(shared_sizes * (shared_sizes - 1) // 2) :]] = True
+    signs[np.greater(*arcs.turns[: 2 * len(labels)].reshape(-1, 2).T)] *= -1
+    sources = entry_sources(
+        arcs.turns,
+        edge_fronts=numbers[fusion.edge_fronts],
+        fuse_counts=counts,
+        sizes=sizes,
+        parents=parents,
+        outputs=outputs,
+        first_edge_slot=first_edge_slot,
+        constants=constants,
+    )
+    first_fronts = schedule.task_starts[schedule.wave_starts]
+    shared = first_fronts[schedule.first_single_wave]
+    first_single_slot = int(outputs[shared:].min(initial=num_slots))
+    handed = np.unique(sources[np.sum(sizes[:shared] * (sizes[:shared] - 1) // 2) :])
+    bits = twist_bits + np.maximum(fronts - fusion.root, 0)
     return FrontPlan(
-        twist_labels=np.array(twist_labels, np.int32),
+        twist_labels=twist_labels,
         edge_signs=signs,
         num_slots=num_slots,
         fuse_counts=counts,
         front_sizes=sizes,
-        output_slots=np.array([outputs[front] for front in fronts], np.int32),
+        output_slots=outputs,
         sources=sources,
-        pivot_constants=constants.astype(np.int32),
-        task_starts=np.cumsum([0, *map(len, tasks)], dtype=np.int32),
-        wave_starts=np.cumsum([0, *(len(wave.tasks) for wave in waves)], dtype=np.int32),
-        wave_twist_bits=np.array([wave.twist_bits for wave in waves], np.int32),
-        coset_of=_cosets(seams, fuses),
-        ends_in_ratio=bool(seams.count == 1 and sizes[-1] == 2 and waves[0].twist_bits == 0),
-        first_single_wave=sum(not wave.is_single for wave in waves),
+        pivot_constants=constants,
+        task_starts=schedule.task_starts,
+        wave_starts=schedule.wave_starts,
+        wave_twist_bits=bits[first_fronts[:-1]],
+        coset_of=_cosets(seams, crossed),
+        ends_in_ratio=bool(seams.count == 1 and sizes[-1] == 2 and twist_bits == 0),
+        first_single_wave=schedule.first_single_wave,
         first_single_slot=first_single_slot,
-        handed_slots=first_edge_slot + np.flatnonzero(is_handed[first_edge_slot:first_single_slot]),
-        multiply_adds=sum(
-            multiply_adds(len(front.fuses), front.kept) << wave.twist_bits
-            for wave in waves
-            for task in wave.tasks
-            for front in task
-        ),
-        cycles=sum(wave.cost for wave in waves),
+        handed_slots=handed[(handed >= first_edge_slot) & (handed < first_single_slot)],
+        multiply_adds=int(np.sum(multiply_adds(counts, kept) << bits)),
+        cycles=float(np.sum(fusion.costs[fronts] << bits)),
     )
 
 
-def too_many_seams(count: int) -> UnsupportedModelError:
-    """The refusal of a graph with too many independent observables or handles."""
-    return UnsupportedModelError(
-        f"one connected part of it would need 2^{count} Pfaffians, past the limit of 2^{MAX_SEAMS}"
-    )
-
-
-def _order(embedding: Embedding, seams: Seams, seed: int) -> tuple[list[Wave], Fusion]:
+def _cut(embedding: Embedding, seams: Seams) -> tuple[int, list[int]]:
+    """How many seams are twisted from the start, and the vertices that wait for last."""
     graph = embedding.graph
-    # Seams wait for last, unless that makes a front that costs more than repeating everything.
+    # Seams wait, unless that makes a front that costs more than repeating everything.
     repeating = 2**seams.count * 24 * len(graph.ends) ** 1.5
-    wait = len(seams.cut_corners) ** 3 < max(repeating, 1000)
-    cut = graph.ends.ravel()[seams.cut_corners].tolist() if wait else []
-    dissection = dissect(graph, sorted({*cut, graph.boundary}), seed=seed)
-    twist_bits = 0 if wait else seams.count
-    fusion = Fusion(embedding, seams.sides, twist_bits)
-    root = fusion.eliminate(vertex for separator in dissection.separators for vertex in separator)
-    waves = split_into_waves(root, twist_bits)
-    for bit in range(twist_bits, seams.count):
-        front = fusion.close_seam()
-        waves.append(Wave([[front]], bit + 1, waves[-1].is_single or overflows_cache(front)))
-    return waves, fusion
+    if len(seams.cut_corners) ** 3 >= max(repeating, 1000):
+        return seams.count, [graph.boundary]
+    return 0, sorted({*graph.ends.ravel()[seams.cut_corners].tolist(), graph.boundary})
 
 
-def _cosets(seams: Seams, fuses: list[Fuse]) -> Indices:
+def _cosets(seams: Seams, crossed: Indices) -> Indices:
     # The kernel's twisted pivot is s + a, which is the true 1 + s a times s. That shifts the index.
-    crossings = np.arange(2**seams.count) ^ reduce(xor, (fuse.seams for fuse in fuses), 0)
+    crossings = np.arange(2**seams.count) ^ np.bitwise_xor.reduce(crossed)
     cosets = np.zeros(len(crossings), np.int32)
     for bit, observable in enumerate(seams.observables):
         cosets |= (np.bitwise_count(crossings & observable) & 1).astype(np.int32) << bit
     return cosets
-
-
-def _sources(
-    fronts: list[Front],
-    turn: dict[int, int],
-    outputs: dict[Front, int],
-    first_edge_slot: int,
-    constants: list[int],
-) -> Indices:
-    """The slot from which each entry of each front starts. Slot 0 holds zero."""
-    kept: dict[Front, list[int]] = {}
-    # Each row of each front: its turn, the triangle that it comes from, and its place in that.
-    rows: list[tuple[int, int, int, int]] = []
-    later: list[int] = []  # How many rows follow it in its front.
-    patches: list[tuple[int, int, int]] = []  # (row, later row, slot)
-    done = 0
-    for front in fronts:
-        own = [(turn[f.fused], -1 - f.fused, 0, 0) for f in front.fuses if f.fused is not None]
-        for child in front.children:
-            own += [(t, outputs[child], i, child.kept) for i, t in enumerate(kept.pop(child))]
-        for edge in front.edges:
-            turns = sorted(turn[half] for half in (2 * edge, 2 * edge + 1) if half in turn)
-            own += [(t, first_edge_slot + edge, i, len(turns)) for i, t in enumerate(turns)]
-        own.sort()
-        place = {row[0]: len(rows) + index for index, row in enumerate(own)}
-        for fuse in front.fuses:
-            if fuse.fused is not None:
-                fused = place[turn[fuse.fused]]
-                patches.append((place[2 * done], fused, constants[done] + 1))
-                patches.append((place[2 * done + 1], fused, 1))
-            done += 1
-        kept[front] = [row[0] for row in own[2 * len(front.fuses) :]]
-        rows += own
-        later += range(len(own) - 1, -1, -1)
-
-    _, slot, index, size = np.array(rows, np.int32).reshape(-1, 4).T
-    # A lone row has no triangle, so its slot may be another's.
-    triangle = np.where(size > 1, slot, -1 - np.arange(len(rows), dtype=np.int32))
-    lengths = np.array(later, np.int32)
-    starts = np.cumsum(lengths, dtype=np.int32) - lengths
-    partner = np.repeat(np.arange(1, len(rows) + 1, dtype=np.int32) - starts, lengths)
-    partner += np.arange(len(partner), dtype=np.int32)
-    sources = np.repeat(slot + index * (2 * size - index - 3) // 2 - 1, lengths) + index[partner]
-    sources[np.repeat(triangle, lengths) != triangle[partner]] = 0
-    row, column, constant = np.array(patches, np.int32).reshape(-1, 3).T
-    sources[starts[row] + column - row - 1] = constant
-    return sources

@@ -1,6 +1,7 @@
 """The Pfaffian method for a whole model: solves its pieces, and combines their cosets."""
 
 import gc
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -51,8 +52,9 @@ class PfaffianCosets:
         UnsupportedModelError: With a clause that says what rules the method out.
     """
 
-    def __init__(self, model: ErrorModel) -> None:
+    def __init__(self, model: ErrorModel, certified: bool = False) -> None:
         self._model = model
+        self._certified = certified
         weights = model._given_weights()
         possible = model.probabilities > 0 if weights is None else weights < np.inf
         # Mechanisms of probability 0 stay in if they can, since a shot may give them another.
@@ -64,7 +66,7 @@ class PfaffianCosets:
                     raise
                 self._plan(possible)
         self.seconds_per_shot = sum(solver.seconds_per_shot for solver in self._solvers)
-        self.rung_counts = np.zeros(len(RUNGS), np.int64)
+        self.rung_counts = [0] * len(RUNGS)
         self._lock = threading.Lock()
 
     def _plan(self, included: np.ndarray) -> None:
@@ -75,7 +77,7 @@ class PfaffianCosets:
             model.check_matrix, model.observables, np.flatnonzero(included)
         )
         self._blocks = _blocks(pieces)
-        self._solvers = [_solver(model, piece) for piece in pieces]
+        self._solvers = [_solver(model, piece, self._certified) for piece in pieces]
         self._flips_by_detector = None
         if any(by_detector):
             self._flips_by_detector = as_binary_matrix(to_bits(by_detector, count).T, "flips")
@@ -86,6 +88,19 @@ class PfaffianCosets:
         """The likeliest flips and, if asked for, -ln P(syndrome, flips)."""
         cosets, weights = self._likeliest(shots, with_weights)
         return self._flips(shots, cosets), weights
+
+    def decide_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None] | None:
+        """`decide` for one shot, with little overhead. None if that is not enough."""
+        solver = self._solvers[0]
+        if not (self._is_plain and isinstance(solver, GraphCosets)):
+            return None
+        if (answer := solver.decide_one(syndrome, with_weight)) is None:
+            return None
+        rung, coset, weight = answer
+        with self._lock:
+            self.rung_counts[rung] += 1
+        flips = [coset >> bit & 1 for bit in range(len(solver.piece.basis))]
+        return np.array(flips, np.uint8), weight if with_weight else None
 
     def decide_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
         """The likeliest flips, and the logarithm of their lead, at most `limit`."""
@@ -144,7 +159,7 @@ class PfaffianCosets:
         for members, _, _ in self._blocks:
             if len(members) == 1 and not with_weights:
                 goals[members[0]] = Goal.DECISION
-        answers = self._answers(shots, goals)
+        answers = self._answers(shots, goals, math.inf if with_weights else None)
         measured = [block for block in self._blocks if goals[block.members[0]] is Goal.POSTERIORS]
         cosets, totals = self._combine(answers, measured)
         if not with_weights:
@@ -169,7 +184,9 @@ class PfaffianCosets:
                 cosets[members[place]], target = chosen, before[rows, chosen]
         return cosets, totals
 
-    def _answers(self, shots: Shots, goals: Sequence[Goal], limit: float = 0) -> list[Answer]:
+    def _answers(
+        self, shots: Shots, goals: Sequence[Goal], limit: float | None = None
+    ) -> list[Answer]:
         if shots.probabilities is not None and shots.probabilities[:, self._left_out].any():
             row, column = np.argwhere(shots.probabilities[:, self._left_out])[0]
             raise UnsupportedModelError(
@@ -187,7 +204,7 @@ class PfaffianCosets:
             raise ImpossibleSyndromeError(min(impossible))
         counts = np.bincount(reduce(np.maximum, (a.rungs for a in answers)), minlength=len(RUNGS))
         with self._lock:
-            self.rung_counts += counts
+            self.rung_counts = (counts + self.rung_counts).tolist()
         return answers
 
     def _restrict(self, shots: Shots, piece: Piece) -> Shots:
@@ -242,13 +259,13 @@ def _check_graphlike(model: ErrorModel, included: np.ndarray) -> None:
             )
 
 
-def _solver(model: ErrorModel, piece: Piece) -> GraphCosets | UndetectedCosets:
+def _solver(model: ErrorModel, piece: Piece, certified: bool) -> GraphCosets | UndetectedCosets:
     if (weights := model._given_weights()) is None:
         odds = Odds.from_probabilities(model.probabilities[np.newaxis, piece.mechanisms])
     else:
         odds = Odds.from_weights(weights[np.newaxis, piece.mechanisms])
     has_edges = np.any(piece.graph.ends != piece.graph.boundary)
-    return GraphCosets(piece, odds) if has_edges else UndetectedCosets(piece, odds)
+    return GraphCosets(piece, odds, certified) if has_edges else UndetectedCosets(piece, odds)
 
 
 def _blocks(pieces: list[Piece]) -> list[_Block]:

@@ -5,15 +5,14 @@ cycles span only some sets of observables: its cosets are numbered in a basis of
 error flips beyond that follows from its syndrome.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from exactqec._arrays import Indices, Sparse
 from exactqec._gf2 import Span, column_masks
-from exactqec.graphs._cycles import cycle_labels, potentials, spanning_forest
 from exactqec.graphs._graph import Graph
+from exactqec.pfaffian._cycles import Labels, components, cycle_labels, potentials, spanning_forest
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Piece:
     detectors: Indices
     mechanisms: Indices
     graph: Graph
-    labels: list[int]  # For each edge, the coset that it adds.
+    labels: Labels  # For each edge, the coset that it adds.
     basis: list[int]  # For each bit of a coset, the observables that it flips, as bits.
 
 
@@ -31,45 +30,44 @@ def split_into_pieces(
     checks: Sparse, observables: Sparse, mechanisms: Indices
 ) -> tuple[list[Piece], list[int]]:
     """The pieces of those `mechanisms`, and the observables that each detector flips besides."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
     graph = Graph.from_check_matrix(checks[:, mechanisms])
-    masks = column_masks(observables[:, mechanisms])
+    masks = _masks(observables[:, mechanisms])
     forest = spanning_forest(graph)
     round_cycles = cycle_labels(graph, masks, forest)
-    _, components = connected_components(graph.adjacency()[:-1, :-1], directed=False)
-    component_of = components.tolist()
 
-    groups: dict[int, list[int]] = defaultdict(list)
-    undetected: dict[int, list[int]] = defaultdict(list)
-    for edge, vertex in enumerate(graph.ends[:, 0].tolist()):
-        if vertex != graph.boundary:
-            groups[component_of[vertex]].append(edge)
-        elif masks[edge]:
-            undetected[masks[edge]].append(edge)
+    inner = graph.ends[graph.ends[:, 1] != graph.boundary]
+    keys = components(graph.num_vertices, *inner.T)[graph.ends[:, 0]].astype(np.int64)
     # There may be very many components without a choice of coset, so they share one piece.
-    dull = [key for key, edges in groups.items() if not any(round_cycles[e] for e in edges)]
-    if dull:
-        groups[-1] = sorted(edge for key in dull for edge in groups.pop(key))
+    keys[~np.isin(keys, keys[round_cycles != 0])] = graph.num_vertices
+    is_undetected = graph.ends[:, 0] == graph.boundary
+    kinds = np.unique(masks[is_undetected], return_inverse=True)[1]
+    keys[is_undetected] = graph.num_vertices + 1 + kinds
+    order = np.flatnonzero(~is_undetected | (masks != 0))
+    order = order[np.argsort(keys[order], kind="stable")]
 
     pieces: list[Piece] = []
-    rest = list(masks)
+    rest = masks.copy()
     silent = np.setdiff1d(np.arange(graph.boundary), graph.ends)
-    for edges in [*groups.values(), *undetected.values()] or [[]]:
-        basis = Span({round_cycles[edge] for edge in edges}).reduced_basis()
-        splits = {mask: _split(mask, basis) for mask in {masks[edge] for edge in edges}}
-        for edge in edges:
-            rest[edge] = splits[masks[edge]][1]
+    for edges in np.split(order, 1 + np.flatnonzero(np.diff(keys[order]))):
+        basis = Span(set(round_cycles[edges].tolist())).reduced_basis()
+        distinct, places = np.unique(masks[edges], return_inverse=True)
+        splits = np.array([_split(mask, basis) for mask in distinct.tolist()], masks.dtype)
+        labels, rest[edges] = splits.reshape(-1, 2)[places].T
         # The first piece also answers for the detectors that nothing flips.
         vertices = np.union1d(
             graph.ends[edges], np.r_[silent[: 0 if pieces else None], graph.boundary]
         )
         ends = np.searchsorted(vertices, graph.ends[edges]).astype(np.int32)
-        labels = [splits[masks[edge]][0] for edge in edges]
         pieces.append(
             Piece(vertices[:-1], mechanisms[edges], Graph(len(vertices), ends), labels, basis)
         )
-    return pieces, potentials(graph, rest, forest)[:-1]
+    return pieces, potentials(graph, rest, forest)[:-1].tolist()
+
+
+def _masks(observables: Sparse) -> Labels:
+    if observables.shape[0] > 62:
+        return np.array(column_masks(observables), object)
+    return np.asarray(observables.T @ (1 << np.arange(observables.shape[0], dtype=np.int64)))
 
 
 def _split(mask: int, basis: list[int]) -> tuple[int, int]:

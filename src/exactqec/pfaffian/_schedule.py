@@ -1,9 +1,15 @@
-"""Lays a tree of fronts out in time and in memory."""
+"""Lays a tree of fronts out in time and in memory.
 
-from collections.abc import Iterable
+A task is a subtree in postorder, or one front. A wave is a set of tasks that can run side by side.
+"""
+
 from dataclasses import dataclass
 
-from exactqec.pfaffian._fusion import Front
+import numpy as np
+
+from exactqec._arrays import Indices
+from exactqec.pfaffian._fusion import Fusion
+from exactqec.pfaffian._regions import subtree_sums, tops_of
 
 # Below this many cycles, starting a thread costs more than it saves.
 _LEAST_PARALLEL_COST = 2e6
@@ -13,89 +19,63 @@ _LARGEST_SHARED_PANEL = 15_000
 
 
 @dataclass(frozen=True)
-class Wave:
-    """Tasks that can run side by side. A task is a subtree in postorder, or one front."""
+class Schedule:
+    """The fronts in the order in which they run."""
 
-    tasks: list[list[Front]]
-    twist_bits: int  # The wave runs once for each twist of this many seams.
-    is_single: bool = False  # Whether it takes the shots one at a time. All later waves then do.
-
-    @property
-    def cost(self) -> float:
-        return 2**self.twist_bits * sum(front.cost for task in self.tasks for front in task)
+    fronts: Indices
+    task_starts: Indices
+    wave_starts: Indices
+    first_single_wave: int  # From this one on, the shots go one at a time.
 
 
-def postorder(root: Front) -> list[Front]:
-    """The fronts of a subtree, children first."""
-    order, stack = [], [root]
-    while stack:
-        order.append(stack.pop())
-        stack += order[-1].children
-    return order[::-1]
-
-
-def split_into_waves(root: Front, twist_bits: int) -> list[Wave]:
+def split_into_waves(fusion: Fusion) -> Schedule:
     """Small subtrees first, then the fronts above them by height, and last those that go singly."""
-    fronts = postorder(root)
-    costs: dict[Front, float] = {}
-    singles: set[Front] = set()
-    for front in fronts:
-        costs[front] = front.cost + sum(costs[child] for child in front.children)
-        if overflows_cache(front) or (singles and not singles.isdisjoint(front.children)):
-            singles.add(front)
-    is_parallel = costs[root] >= _LEAST_PARALLEL_COST
-    most = costs[root] / _TASKS if is_parallel else costs[root]
-    upper = dict.fromkeys(f for f in fronts if f in singles or costs[f] > most)
-    if not upper:
-        return [Wave([fronts], twist_bits)]
-    subtrees = [postorder(c) for front in upper for c in front.children if c not in upper]
-    waves = [
-        Wave(subtrees, twist_bits),
-        *(Wave(level, twist_bits) for level in _levels(f for f in upper if f not in singles)),
-        *(Wave(level, twist_bits, True) for level in _levels(f for f in upper if f in singles)),
-    ]
-    for wave in waves:
-        wave.tasks.sort(key=lambda task: -sum(front.cost for front in task))
-    return [wave for wave in waves if wave.tasks]
+    parents, numbers = fusion.parents, np.arange(len(fusion.parents))
+    totals = subtree_sums(parents, fusion.costs)
+    whole = totals[fusion.root]
+    most = whole / _TASKS if whole >= _LEAST_PARALLEL_COST else whole
+    overflows = 2 * fusion.fuses * (2 * fusion.fuses + fusion.kept) > _LARGEST_SHARED_PANEL
+    is_single = subtree_sums(parents, overflows.astype(int)) > 0
+    is_upper = is_single | (totals > most) | (numbers > fusion.root)
+
+    # Single fronts come after all others, so their heights start from a number past any other.
+    heights = np.where(is_single, len(parents) + 1, is_upper)
+    for front in np.flatnonzero(is_upper[:-1]).tolist():
+        heights[parents[front]] = max(heights[parents[front]], heights[front] + 1)
+    heights[fusion.root + 1 :] = (
+        heights[fusion.root :].max() + numbers[1 : len(numbers) - fusion.root]
+    )
+    tasks = tops_of(np.where(is_upper[parents], numbers, parents))
+    sizes = np.where(is_upper, fusion.costs, totals)[tasks]
+    fronts = np.lexsort((tasks, -sizes, heights))
+    task_starts = np.flatnonzero(np.diff(tasks[fronts], prepend=-1, append=-1))
+    of_tasks = heights[fronts[task_starts[:-1]]]
+    wave_starts = np.flatnonzero(np.diff(of_tasks, prepend=-1, append=-1))
+    shared = np.count_nonzero(~is_single[fronts[task_starts[wave_starts[:-1]]]])
+    return Schedule(fronts, task_starts, wave_starts, int(shared))
 
 
-def overflows_cache(front: Front) -> bool:
-    """Whether its pivot rows are so long that shots should take it one at a time."""
-    rows = 2 * len(front.fuses)
-    return rows * (rows + front.kept) > _LARGEST_SHARED_PANEL
-
-
-def _levels(fronts: Iterable[Front]) -> list[list[list[Front]]]:
-    """Fronts in postorder, as a task each, by their height among themselves."""
-    heights: dict[Front, int] = {}
-    levels: list[list[list[Front]]] = []
-    for front in fronts:
-        heights[front] = 1 + max((heights.get(child, -1) for child in front.children), default=-1)
-        if heights[front] == len(levels):
-            levels.append([])
-        levels[heights[front]].append([front])
-    return levels
-
-
-def place_outputs(waves: list[Wave], first_slot: int) -> tuple[dict[Front, int], int]:
+def place_outputs(
+    parents: Indices, kept: Indices, task_starts: Indices, first_slot: int
+) -> tuple[Indices, int]:
     """The slot at which each front's triangle of kept entries starts, and the number of slots.
 
     Each task has two stacks of its own. A front reads its children from one and writes to the
     other, so nothing is copied and the same few cache lines serve all small fronts.
     """
-    slots: dict[Front, int] = {}
-    for task in (task for wave in waves for task in wave.tasks):
-        stack_of = {task[-1]: 0}
-        for front in reversed(task):
-            stack_of.update((child, 1 - stack_of[front]) for child in front.children)
-        tops, peaks, offsets = [0, 0], [0, 0], dict[Front, int]()
-        for front in task:
-            stack = stack_of[front]
-            offsets[front] = tops[stack]
-            tops[stack] += front.kept * (front.kept - 1) // 2
-            peaks[stack] = max(peaks[stack], tops[stack])
-            below = [offsets[child] for child in front.children if child in offsets]
-            tops[1 - stack] = min(below, default=tops[1 - stack])
-        slots.update((f, first_slot + stack_of[f] * peaks[0] + offsets[f]) for f in task)
-        first_slot += sum(peaks)
-    return slots, first_slot
+    count, starts = len(parents), task_starts[:-1]
+    tasks = np.repeat(np.arange(len(starts)), np.diff(task_starts))
+    sides = [0] * count
+    for front, parent in reversed(list(enumerate(parents[:-1].tolist()))):
+        sides[front] = 1 - sides[parent]
+    stacks, numbers = np.array(sides), np.arange(count)
+    sizes = kept.astype(np.int64) * (kept - 1) // 2
+    is_inside = (tasks[parents] == tasks) & (parents != numbers)
+    changes = np.zeros((count, 2), np.int64)
+    changes[numbers, stacks] = sizes
+    np.subtract.at(changes, (parents[is_inside], stacks[is_inside]), sizes[is_inside])
+    tops = np.cumsum(changes, axis=0)
+    tops -= (tops - changes)[starts][tasks]
+    peaks = np.maximum.reduceat(tops, starts)
+    bases = first_slot + np.cumsum(peaks).reshape(-1, 2) - peaks
+    return bases[tasks, stacks] + tops[numbers, stacks] - sizes, first_slot + int(peaks.sum())

@@ -6,15 +6,18 @@ which keeps the work that must be repeated for each twist small. With one observ
 sides, the only seam cuts the boundary vertex in two.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from exactqec._arrays import Indices
+from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import Span
-from exactqec.graphs._cycles import cycle_labels, fundamental_cycles, spanning_forest
 from exactqec.graphs._graph import Graph
+from exactqec.pfaffian._cycles import cycle_labels, fundamental_cycles, spanning_forest
 from exactqec.pfaffian._embedding import Embedding
+
+MAX_SEAMS = 16
 
 
 @dataclass(frozen=True)
@@ -23,16 +26,16 @@ class Seams:
 
     count: int
     # For each half-edge, the seams that part it from one fixed half-edge of its vertex.
-    sides: list[int]
+    sides: Indices
     # For each observable, the seams of which a cycle crosses an odd number if it flips it.
     observables: list[int]
     cut_corners: list[int]
 
 
-def find_seams(embedding: Embedding, labels: Sequence[int], num_observables: int) -> Seams:
+def find_seams(embedding: Embedding, labels: Indices, num_observables: int) -> Seams:
     """Seams for the handles of the surface, and for the observables in the bits of `labels`."""
-    graph, following = embedding.graph, np.array(embedding.following)
-    faces = np.array(embedding.faces)
+    graph, following = embedding.graph, embedding.following
+    faces = embedding.faces
     first_vertex = faces.max() + 1
     # Corners are the edges of both graphs, which are dual to each other.
     radial = Graph(
@@ -42,16 +45,14 @@ def find_seams(embedding: Embedding, labels: Sequence[int], num_observables: int
     tree = spanning_forest(radial)
     cotree, handles = _cotree(radial, medial, tree)
 
-    on_halves = [part for label in labels for part in (label, 0)]
-    across = [on_halves[h] ^ on_halves[after] for h, after in enumerate(embedding.following)]
-    across = cycle_labels(medial, across, spanning_forest(medial, cotree))
-    labelled = [corner for corner, label in enumerate(across) if label]
-    observables = [
-        _mask([c for c in labelled if across[c] >> i & 1]) for i in range(num_observables)
-    ]
+    on_halves = np.c_[labels, np.zeros_like(labels)].ravel()
+    across = cycle_labels(medial, on_halves ^ on_halves[following], cotree)
+    observables = [_mask(np.flatnonzero(across >> i & 1).tolist()) for i in range(num_observables)]
     loops = [_mask(loop) for loop in fundamental_cycles(radial, tree, handles)]
     span = Span(sorted(Span(loops + observables).basis, key=int.bit_count, reverse=True))
 
+    if len(span.basis) > MAX_SEAMS:
+        raise too_many_seams(len(span.basis))
     crossed: dict[int, int] = {}
     for index, seam in enumerate(span.basis):
         while seam:
@@ -66,36 +67,43 @@ def find_seams(embedding: Embedding, labels: Sequence[int], num_observables: int
     )
 
 
+def too_many_seams(count: int) -> UnsupportedModelError:
+    """The refusal of a graph with too many independent observables or handles."""
+    return UnsupportedModelError(
+        f"one connected part of it would need 2^{count} Pfaffians, past the limit of 2^{MAX_SEAMS}"
+    )
+
+
 def _mask(corners: list[int]) -> int:
     return sum(1 << corner for corner in corners)
 
 
-def _cotree(radial: Graph, medial: Graph, tree: list[int]) -> tuple[np.ndarray, list[int]]:
+def _cotree(radial: Graph, medial: Graph, tree: Indices) -> tuple[Indices, list[int]]:
     """A medial forest that avoids `tree`, and the two corners per handle that are in neither.
 
     Taking the corners with the longest loops first leaves those with the shortest.
     """
-    owner = radial.ends.ravel().tolist()
-    depths = [0] * radial.num_vertices
-    for half in tree:
-        depths[owner[half]] = depths[owner[half ^ 1]] + 1
-    cotree = np.ones(len(radial.ends), bool)
-    cotree[np.array(tree) >> 1] = False
-    corners = np.flatnonzero(cotree)
-    if len(corners) == len(spanning_forest(medial, cotree)):
+    usable = np.ones(len(radial.ends), bool)
+    usable[tree >> 1] = False
+    corners, cotree = np.flatnonzero(usable), spanning_forest(medial, usable)
+    if len(corners) == len(cotree):
         return cotree, []
     from scipy.cluster.hierarchy import DisjointSet  # Slow to import, and needed only here.
 
+    owner = radial.ends.ravel().tolist()
+    depths = [0] * radial.num_vertices
+    for half in tree.tolist():
+        depths[owner[half]] = depths[owner[half ^ 1]] + 1
     lengths = np.array(depths)[radial.ends[corners]].sum(axis=1)
     joined, ends = DisjointSet(range(medial.num_vertices)), medial.ends.tolist()
     longest_first = corners[np.argsort(-lengths, kind="stable")].tolist()
     handles = [corner for corner in longest_first if not joined.merge(*ends[corner])]
-    cotree[handles] = False
-    return cotree, handles
+    usable[handles] = False
+    return spanning_forest(medial, usable), handles
 
 
-def _sides(embedding: Embedding, crossed: dict[int, int]) -> list[int]:
-    sides = [0] * len(embedding.following)
+def _sides(embedding: Embedding, crossed: dict[int, int]) -> Indices:
+    sides = np.zeros(len(embedding.following), np.int64)
     owner = embedding.graph.ends.ravel()
     for start in {owner[corner]: corner for corner in crossed}.values():
         half = start

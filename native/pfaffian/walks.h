@@ -1,0 +1,159 @@
+// Bounds the total weight of the simple cycles that flip an observable, for a vector of trials.
+//
+// Give each half-edge h a flow x(h) > 0, and let T x(h) be its tilted odds times the flows that can
+// lead into it without turning straight back. If T x <= x, the walks that first return to h weigh
+// at most 1, and those between two visits to the boundary at most the flow into it. Where T x
+// exceeds x by some factor, a simple cycle gains that factor at most once. So any flows give a
+// bound, and the sweeps below only look for good ones.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "pfaffian/real.h"
+#include "pfaffian/tilt.h"
+
+namespace exactqec::EXACTQEC_ISA {
+
+class VectorWalker final : public Walker {
+  using Number = Real<kFloat32Shadow>;
+  using Vector = Number::Vector;
+  using Bits = Number::Bits;
+  using Unsigned = Filled<uint32_t, false>::Type;
+
+ public:
+  explicit VectorWalker(const Tilt& tilt)
+      : tilt_(tilt), flows_(tilt.steps.size()), in_reference_(tilt.steps.size()) {
+    for (int lane = 0; lane < Number::kWidth; ++lane) lane_bits_[lane] = 1 << lane;
+    for (int vertex = 0; vertex < boundary(); ++vertex) {
+      later_.resize(std::max<size_t>(later_.size(), tilt.starts[vertex + 1] - tilt.starts[vertex]));
+    }
+    for (const Tilt::Step& step : tilt.steps) {
+      calm_.push_back(std::bit_cast<int32_t>(kCalm * tilt.steps[step.reverse].inverted) / 4 +
+                      kOne / 4);
+    }
+  }
+
+  unsigned proves(std::span<const Trial> trials, unsigned wanted, double lead) override {
+    std::fill(in_reference_.begin(), in_reference_.end(), 0);
+    for (size_t lane = 0; lane < trials.size(); ++lane) {
+      for (const int edge : trials[lane].reference) {
+        const int step = tilt_.step_of_edge[edge];
+        in_reference_[step] |= 1 << lane;
+        in_reference_[tilt_.steps[step].reverse] |= 1 << lane;
+        if (trials[lane].weights[edge] > kHeaviestTiltedEdge) wanted &= ~(1u << lane);
+      }
+    }
+    for (size_t step = 0; step < flows_.size(); ++step) {
+      flows_[tilt_.steps[step].reverse] = odds(tilt_.steps[step], in_reference_[step] & lane_bits_);
+    }
+    unsigned proved = 0;
+    for (int round = 1; round <= tilt_.most_rounds && proved != wanted; ++round) {
+      // The tilt carries most of the flow forwards.
+      sweep(boundary() - 1, -1, -1);
+      for (int pass = 0; pass < 2; ++pass) sweep(0, boundary(), 1);
+      if (!std::has_single_bit(static_cast<unsigned>(round))) continue;
+      const Number::Product bounds = find_bounds();
+      for (size_t lane = 0; lane < trials.size(); ++lane) {
+        if (bounds.lane(lane).log_size() < tilt_.lead - lead) proved |= wanted & 1 << lane;
+      }
+    }
+    return proved;
+  }
+
+ private:
+  static constexpr int32_t kOne = std::bit_cast<int32_t>(1.f);
+
+  EXACTQEC_INLINE static auto larger(auto a, auto b) { return a > b ? a : b; }
+  EXACTQEC_INLINE static auto smaller(auto a, auto b) { return a < b ? a : b; }
+  EXACTQEC_INLINE static Vector odds(const Tilt::Step& step, Bits in_reference) {
+    return in_reference != 0 ? step.inverted - Vector{} : step.odds - Vector{};
+  }
+  int boundary() const { return static_cast<int>(tilt_.starts.size()) - 2; }
+
+  // Calls visit(step, flow against it, sum of the other flows into its vertex), and then `finish`,
+  // for a range of vertices. Flows differ too much in size for one to be taken from the total.
+  EXACTQEC_INLINE void for_each_step(int vertex, int end, int direction, auto visit, auto finish) {
+    const Vector* const flows = flows_.data();
+    for (const int* starts = tilt_.starts.data(); vertex != end; vertex += direction) {
+      const ptrdiff_t first = starts[vertex], degree = starts[vertex + 1] - first;
+      const auto at_vertex = [&](ptrdiff_t count, Vector* later) EXACTQEC_INLINE_LAMBDA {
+        // Adding -0 is free.
+        Vector sum = -Vector{};
+        for (ptrdiff_t i = count; i-- > 0;) later[i] = std::exchange(sum, sum + flows[first + i]);
+        sum = -Vector{};
+        for (ptrdiff_t i = 0; i < count; ++i) {
+          const Vector own = flows[first + i];
+          visit(first + i, own, std::exchange(sum, sum + own) + later[i]);
+        }
+      };
+      // Constant counts unroll into registers.
+      if (Vector later[6]; degree == 4) {
+        at_vertex(4, later);
+      } else if (degree == 6) {
+        at_vertex(6, later);
+      } else {
+        at_vertex(degree, later_.data());
+      }
+      finish();
+    }
+  }
+
+  // Flows round a loop of reference edges would grow for ever, and flood the graph. So one that
+  // carries much both ways is damped, by the fourth root of the excess. A float's bits stand for
+  // its logarithm. The floor of 1 keeps each loop's influence local.
+  [[gnu::noinline]] void sweep(int first, int end, int direction) {
+    const auto relax = [flows = flows_.data(), steps = tilt_.steps.data(), calm = calm_.data(),
+                        in_reference = in_reference_.data(), lane_bits = lane_bits_](
+                           ptrdiff_t step, Vector against, Vector others) EXACTQEC_INLINE_LAMBDA {
+      const Bits onward = std::bit_cast<Bits>(others);
+      const Bits root = std::bit_cast<Bits>(
+          (std::bit_cast<Unsigned>(others) + std::bit_cast<Unsigned>(against)) >> 2);
+      const Bits is_inverted = (in_reference[step] & lane_bits) != 0;
+      const Bits damped = is_inverted ? smaller(onward, onward - root + calm[step]) : onward;
+      const Bits kept = smaller(larger(damped, kOne - Bits{}), kMostFlow - Bits{});
+      flows[steps[step].reverse] = std::bit_cast<Vector>(kept) * odds(steps[step], is_inverted);
+    };
+    for_each_step(first, end, direction, relax, [] {});
+  }
+
+  // On the total of the tilted cycles.
+  Number::Product find_bounds() {
+    const Vector one = 1 - Vector{};
+    const int first_at_boundary = tilt_.starts[boundary()];
+    Number::Product gain;
+    Vector at_vertex = one, on_edges = one;
+    const auto charge = [&](ptrdiff_t step, Vector against, Vector others) EXACTQEC_INLINE_LAMBDA {
+      const Tilt::Step& own = tilt_.steps[step];
+      const Bits is_inverted = (in_reference_[step] & lane_bits_) != 0;
+      const Vector factor = others * odds(own, is_inverted) / flows_[own.reverse];
+      const Vector on_edge = is_inverted ? larger(factor, one) : one;
+      at_vertex = is_inverted ? at_vertex : larger(at_vertex, factor);
+      on_edges *= on_edge;
+      // A cycle takes an edge one way only, so its far end need not pay this again.
+      if (own.reverse > step && own.reverse < first_at_boundary) flows_[step] = against * on_edge;
+    };
+    for_each_step(0, boundary(), 1, charge, [&]() EXACTQEC_INLINE_LAMBDA {
+      gain.multiply({std::exchange(at_vertex, one) * std::exchange(on_edges, one)});
+    });
+    const Vector cut = static_cast<float>(tilt_.num_cut_edges) - Vector{};
+    gain.multiply({std::accumulate(flows_.begin() + first_at_boundary, flows_.end(), cut)});
+    return gain;
+  }
+
+  // With the limits on a tilt's odds, this keeps every flow finite.
+  static constexpr int32_t kMostFlow = std::bit_cast<int32_t>(1e12f);
+  static constexpr float kCalm = 200;
+
+  const Tilt& tilt_;
+  std::vector<Vector> flows_;      // [steps]; the flow that comes in against each
+  std::vector<int> in_reference_;  // [steps]; a bit for each lane
+  std::vector<int32_t> calm_;      // [steps]; the fourth root at which damping starts
+  std::vector<Vector> later_;      // Scratch for one vertex.
+  Bits lane_bits_;
+};
+
+}  // namespace exactqec::EXACTQEC_ISA
