@@ -76,14 +76,13 @@ inline Window window_of(nb::handle given) {
 }
 
 inline Effort effort_of(nb::handle given) {
-  const auto stage_of = [](nb::handle stage) {
-    return Stage{nb::cast<int>(stage.attr("members")), nb::cast<double>(stage.attr("widening")),
-                 nb::cast<double>(stage.attr("depth")), nb::cast<int>(stage.attr("width")),
-                 nb::cast<double>(stage.attr("enough"))};
+  const auto real = [](nb::handle of, const char* name) { return nb::cast<double>(of.attr(name)); };
+  const auto stage_of = [&](nb::handle stage) {
+    return Stage{nb::cast<int>(stage.attr("members")), real(stage, "widening"), real(stage, "depth"),
+                 nb::cast<int>(stage.attr("width")), real(stage, "temper"), real(stage, "enough")};
   };
   return {each_of<Stage>(given.attr("stages"), stage_of), nb::cast<uint64_t>(given.attr("seed")),
-          nb::cast<double>(given.attr("gate")),           nb::cast<double>(given.attr("spread")),
-          nb::cast<double>(given.attr("slope")),          nb::cast<double>(given.attr("temper"))};
+          real(given, "gate"), real(given, "spread"), real(given, "slope")};
 }
 
 inline EnsemblePlan ensemble_plan_of(nb::handle given) {

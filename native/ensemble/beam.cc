@@ -55,13 +55,13 @@ bool Beam::run(const Itinerary& itinerary, const Pruning& pruning, std::vector<C
   return was_too_wide_;
 }
 
-// Multiplies the values of the states that have `slot`. The masks spare the compiler a branch.
-inline void Beam::multiply(float* values, int slot, float factor) {
+// Multiplies each state's value by `factor` if it has `slot`. Masks spare the compiler a branch.
+inline void Beam::multiply(float* values, int slot, float factor, float otherwise) {
   const uint32_t* bits = word(1 + slot / 32);
-  const uint32_t bit = 1u << slot % 32, one = std::bit_cast<uint32_t>(1.f);
-  const uint32_t change = std::bit_cast<uint32_t>(factor) ^ one;
+  const uint32_t bit = 1u << slot % 32, usual = std::bit_cast<uint32_t>(otherwise);
+  const uint32_t change = std::bit_cast<uint32_t>(factor) ^ usual;
   for (size_t state = 0, size = size_; state < size; ++state) {
-    values[state] *= std::bit_cast<float>(one ^ (change & -uint32_t{(bits[state] & bit) == bit}));
+    values[state] *= std::bit_cast<float>(usual ^ (change & -uint32_t{(bits[state] & bit) == bit}));
   }
 }
 
@@ -98,13 +98,12 @@ float Beam::reachable_score(const Itinerary& itinerary, int first, const Itinera
 }
 
 void Beam::apply(const Itinerary::Mechanism& mechanism, Pins pins, float floor) {
-  float odds = mechanism.odds;
-  for (const Itinerary::Pin& pin : pins) odds *= ahead_[pin.slot];
+  const float odds = mechanism.odds;
   float* trial = trial_.data();
   const float* scores = scores_.data();
   for (size_t state = 0, size = size_; state < size; ++state) trial[state] = scores[state] * odds;
   for (const Itinerary::Pin& pin : pins) {
-    multiply(trial, pin.slot, 1 / (ahead_[pin.slot] * ahead_[pin.slot]));
+    multiply(trial, pin.slot, 1 / ahead_[pin.slot], ahead_[pin.slot]);
   }
   size_t count = 0;
   uint32_t* chosen = chosen_.data();

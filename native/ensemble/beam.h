@@ -30,7 +30,7 @@ class Beam {
 
   uint32_t* word(int index) { return words_.data() + index * capacity_; }
   bool has(size_t state, int slot) { return word(1 + slot / 32)[state] >> slot % 32 & 1; }
-  void multiply(float* values, int slot, float factor);
+  void multiply(float* values, int slot, float factor, float otherwise = 1);
   void update_guesses(Pins pins, int closing);
   float reachable_score(const Itinerary& itinerary, int first, const Itinerary::Step& step);
   void apply(const Itinerary::Mechanism& mechanism, Pins pins, float floor);

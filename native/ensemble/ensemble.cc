@@ -210,8 +210,10 @@ Outcome Ensemble::settle(std::span<Doubt> doubts) {
   Outcome outcome = Outcome::kGaveUp;
   Flips previous = 0;
   int count = 0;
-  double depth = 0;
+  double depth = 0, ahead = INFINITY;
   for (const Stage& stage : effort_.stages) {
+    // So close a call will need the last stage anyway.
+    if (ahead < stage.enough / 2 && &stage != &effort_.stages.back()) continue;
     proposed_.clear();
     proposer_.proposed = &proposed_;
     for (; count < stage.members; ++count) {
@@ -223,7 +225,8 @@ Outcome Ensemble::settle(std::span<Doubt> doubts) {
     depth = stage.depth;
     if (outcome == Outcome::kGaveUp) continue;
     const Flips best = local_cosets_.list()[0].flips;
-    if (std::exchange(previous, best) == best && lead(local_cosets_, best) > stage.enough) break;
+    ahead = lead(local_cosets_, best);
+    if (std::exchange(previous, best) == best && ahead > stage.enough) break;
   }
 
   // The matchings answer for a class that the sum did not reach.
@@ -272,7 +275,7 @@ Outcome Ensemble::sum(Flips chosen, const Stage& stage) {
     const bool was_too_wide = beam_.run(itinerary_, pruning, sums_);
     if (sums_.empty()) return Outcome::kGaveUp;
     if (was_too_wide) outcome = Outcome::kPruned;
-    for (Coset& coset : sums_) coset.chance = std::pow(coset.chance, effort_.temper);
+    for (Coset& coset : sums_) coset.chance = std::pow(coset.chance, stage.temper);
     local_cosets_.convolve(sums_);
   }
   return outcome;

@@ -72,6 +72,7 @@ struct Stage {
   double widening;  // See Region::gather.
   double depth;     // In nats; see Pruning.
   int width;
+  double temper;    // The log odds between two cosets, for each nat between their sums.
   double enough;  // A lead at which the later stages are not needed.
 };
 
@@ -79,7 +80,7 @@ struct Stage {
 struct Effort {
   std::vector<Stage> stages;  // None for correlated matching alone.
   uint64_t seed;
-  double gate, spread, slope, temper;
+  double gate, spread, slope;
 };
 
 // For each sector, some of its parts or some of its vertices.

@@ -14,7 +14,7 @@ from oracles import DATA, needs_data
 
 def with_effort(monkeypatch, model, *stages, **changes):
     effort = dataclasses.replace(Effort(stages), **changes)
-    monkeypatch.setattr("exactqec.decoders._ensemble.effort_for", lambda *_, **__: effort)
+    monkeypatch.setattr("exactqec.ensemble._driver.effort_for", lambda *_, **__: effort)
     return xq.EnsembleDecoder(model)
 
 
@@ -24,8 +24,8 @@ def with_effort(monkeypatch, model, *stages, **changes):
     ids=["depolarizing", "circuit"],
 )
 def test_a_sum_over_everything_is_exact(monkeypatch, model):
-    everything = Stage(members=8, widening=10, depth=40, width=5000, enough=0)
-    decoder = with_effort(monkeypatch, model, everything, gate=50, temper=1, spread=2)
+    everything = Stage(members=8, widening=10, depth=40, width=5000, temper=1, enough=0)
+    decoder = with_effort(monkeypatch, model, everything, gate=50, spread=2)
     shots = np.unique(model.sample(200, seed=1)[0], axis=0)
     expected = xq.CosetDecoder(model).posteriors(shots)
     np.testing.assert_allclose(decoder.posteriors(shots), expected, atol=1e-4)
@@ -81,7 +81,7 @@ def test_two_patches_are_decoded_as_each_is_alone():
 def test_a_sum_that_prunes_or_gives_up_is_counted_and_still_valid(monkeypatch):
     model = model_of(memory(5, 0.015))
     shots = model.sample(60, seed=1)[0]
-    decoder = with_effort(monkeypatch, model, Stage(2, 0.5, depth=10, width=1, enough=0))
+    decoder = with_effort(monkeypatch, model, Stage(2, 0.5, depth=10, width=1, temper=1, enough=0))
     decoder.decode_batch(shots)
     counts = decoder.sum_counts
     assert sum(counts.values()) == 60 and min(counts["pruned"], counts["gave up"]) > 0

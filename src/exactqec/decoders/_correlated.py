@@ -10,7 +10,6 @@ from exactqec._arrays import Bits, Floats
 from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
 from exactqec.ensemble._driver import Answers, Driver
-from exactqec.ensemble._effort import Effort
 from exactqec.ensemble._reading import read
 from exactqec.models._error_model import ErrorModel
 
@@ -74,7 +73,7 @@ class CorrelatedDecoder(MatchingsDecoder):
 
     def __init__(self, model: ErrorModel) -> None:
         super().__init__(model)
-        self._driver = Driver(self._planned, self._reading, Effort(), with_cuts=False)
+        self._driver = Driver(self._planned, self._reading, with_cuts=False)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self.model,), {}
@@ -84,6 +83,6 @@ class CorrelatedDecoder(MatchingsDecoder):
 
     @cached_property
     def _gap_driver(self) -> Driver:
-        driver = Driver(self._planned, self._reading, Effort(), with_cuts=True)
+        driver = Driver(self._planned, self._reading, with_cuts=True)
         driver.require_gaps()
         return driver

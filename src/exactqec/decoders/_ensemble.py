@@ -11,7 +11,6 @@ from exactqec._errors import UnsupportedModelError
 from exactqec.batches._shots import Shots
 from exactqec.decoders._correlated import MatchingsDecoder
 from exactqec.ensemble._driver import OUTCOMES, Answers, Driver
-from exactqec.ensemble._effort import effort_for
 from exactqec.models._error_model import ErrorModel
 from exactqec.pfaffian._model_cosets import MAX_LISTED_OBSERVABLES
 
@@ -51,10 +50,7 @@ class EnsembleDecoder(MatchingsDecoder):
         if members > MAX_MEMBERS:
             raise ValueError(f"members must be at most {MAX_MEMBERS}, not {members}.")
         super().__init__(model)
-        effort = effort_for(
-            members, seed, is_colored=self._reading.decomposition.colors is not None
-        )
-        self._driver = Driver(self._planned, self._reading, effort, with_cuts=True)
+        self._driver = Driver(self._planned, self._reading, with_cuts=True, members=members, seed=seed)
         self._options = {"members": members, "seed": seed}
         self._seconds_per_shot *= 10
         self._counts = np.zeros(len(OUTCOMES), np.int64)

@@ -13,7 +13,7 @@ from exactqec._native.ensemble import EnsembleKernel
 from exactqec.batches._shots import Shots
 from exactqec.ensemble._chances import departures
 from exactqec.ensemble._completion import Completion
-from exactqec.ensemble._effort import Effort
+from exactqec.ensemble._effort import effort_for
 from exactqec.ensemble._plan import plan
 from exactqec.ensemble._reading import Reading
 from exactqec.models._error_model import ErrorModel
@@ -37,10 +37,10 @@ class Answers:
 
 
 class Driver:
-    """Correlated matching or the ensemble, as `effort` says."""
+    """Correlated matching if `members` is 0, and else the ensemble."""
 
     def __init__(
-        self, model: ErrorModel, reading: Reading, effort: Effort, *, with_cuts: bool
+        self, model: ErrorModel, reading: Reading, *, with_cuts: bool, members: int = 0, seed: int = 0
     ) -> None:
         self._model, self._reading = model, reading
         self._likeliest = departures(model)[0]
@@ -50,10 +50,12 @@ class Driver:
             reading.chances,
             reading.decomposition,
             with_cuts=with_cuts,
-            with_sums=bool(effort.stages),
+            with_sums=members > 0,
             every_part_decides=model._predicts_errors(),
         )
         self.plan.sector_of[reading.is_ignored] = -1
+        is_colored = reading.decomposition.colors is not None
+        effort = effort_for(members, seed, self.plan.distance, is_colored=is_colored)
         self._kernel = EnsembleKernel(self.plan, effort)
 
     def require_gaps(self) -> None:

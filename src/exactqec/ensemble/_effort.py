@@ -1,5 +1,6 @@
 """How hard the ensemble tries: its gate, and the stages through which a doubtful shot goes."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -11,6 +12,7 @@ class Stage:
     widening: float
     depth: float
     width: int
+    temper: float
     enough: float
 
 
@@ -24,23 +26,34 @@ class Effort:
     gate: float = 7
     # The standard deviation of the logarithm of each member's factors.
     spread: float = 0.9
-    # The log odds of the other class fall by this much for each nat of a matching's gap,
+    # The log odds of the other class fall by this much for each nat of a matching's gap.
     slope: float = 0.9
-    # and by this much for each nat of a sum's lead.
-    temper: float = 1.0
 
 
-def effort_for(members: int, seed: int, *, is_colored: bool) -> Effort:
+def effort_for(members: int, seed: int, distance: float, *, is_colored: bool) -> Effort:
     """A sum after the first member, the fourth, the sixteenth and so on, and after the last."""
+    if members == 0:
+        return Effort()
+    # On a longer path one class can fall farther behind before the beam reaches the part where it
+    # catches up. Such codes are seldom in doubt, so they can afford more.
+    size = min(max(distance, 5), 13) if distance < math.inf else 9
+    extra = size - 5
     counts = sorted({members, *(4**power for power in range(8) if 2 * 4**power <= members)})
-    stages = tuple(
-        Stage(
-            members=count,
-            widening=0.4 if count > 1 or members == 1 else 0,
-            depth=12 + turn,
-            width=int(300 * count**0.5),
-            enough=max(6 - 2.5 * turn, 2),
+    # A colour code's matchings miss more, so an early lead means less.
+    caution = 3 * is_colored
+    stages = []
+    for turn, count in enumerate(counts):
+        is_first = turn == 0 and members > 1
+        beyond = max(0, turn - 2)  # Past the default.
+        stages.append(
+            Stage(
+                members=count,
+                widening=0 if is_first else 0.15 + min(extra, 2) / 20 + beyond / 10,
+                depth=12 + extra + min(turn, 1) + beyond,
+                width=int(250 * (size / 5) ** 3 * 3**beyond * (2 if is_colored else 1)),
+                temper=(0.85 if is_first else 0.9) - caution / 40,
+                enough=caution + (min(3 + extra / 2, 5) if is_first else min(1.5 + extra / 2, 3.5)),
+            )
         )
-        for turn, count in enumerate(counts)
-    )
-    return Effort(stages, seed % 2**64, gate=12 if is_colored else 7)
+    gate = min(5.5 + extra / 2, 7) + 4 * is_colored
+    return Effort(tuple(stages), seed % 2**64, gate, slope=0.7 if is_colored else 0.9)

@@ -44,6 +44,7 @@ class Plan:
 
     parts: Symptoms
     membership: Sparse
+    distance: float  # The edges on a shortest path across the widest cut; infinite if not known.
     sectors: list[Sector]
     windows: list[Indices]
     sector_of: Indices
@@ -125,6 +126,7 @@ def plan(
     return Plan(
         parts=parts,
         membership=membership,
+        distance=distance,
         sectors=sectors,
         windows=window_bounds([part_times[order[a:b]] for a, b in pairwise(starts)], distance),
         sector_of=sector_of,

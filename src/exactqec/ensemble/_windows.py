@@ -40,7 +40,7 @@ def window_bounds(part_times: list[Floats], distance: float) -> list[Indices]:
     """
     length = max((times.max(initial=0) for times in part_times), default=0)
     distance = max(distance, 3)
-    margin = 0.7 * distance
+    margin = 0.6 * distance
     count = int(length // distance) if length > 2 * (distance + margin) - 2 else 1
     cuts = np.array([-np.inf, *np.linspace(0, length, count + 1)[1:-1], np.inf])
     if count == 1:
