@@ -130,7 +130,8 @@ class VectorWalker final : public Walker {
       const Tilt::Step& own = tilt_.steps[step];
       const Bits is_inverted = (in_reference_[step] & lane_bits_) != 0;
       const Vector factor = others * odds(own, is_inverted) / flows_[own.reverse];
-      const Vector on_edge = is_inverted ? larger(factor, one) : one;
+      // In this order, a NaN from an overflow is kept, and fails the proof.
+      const Vector on_edge = is_inverted ? larger(one, factor) : one;
       at_vertex = is_inverted ? at_vertex : larger(at_vertex, factor);
       on_edges *= on_edge;
       // A cycle takes an edge one way only, so its far end need not pay this again.

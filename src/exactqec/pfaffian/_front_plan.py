@@ -45,7 +45,7 @@ def plan_fronts(embedding: Embedding, labels: Indices, num_observables: int) -> 
     """The plan for a graph whose edges flip the independent observables in `labels`."""
     seams = find_seams(embedding, labels, num_observables)
     # Small graphs can afford to try several dissections.
-    seeds = range(max(1, min(8, 30_000 // len(labels), len(labels) // 16)))
+    seeds = range(max(1, min(8, 8000 // len(labels), len(labels) // 16)))
     twist_bits, cut = _cut(embedding, seams)
     # Each corner waits for the last of the seams that cross it.
     stages = np.frexp((seams.sides ^ seams.sides[embedding.following]) >> twist_bits)[1]
