@@ -1,6 +1,7 @@
 """Both exact decoders beside PyMatching: the same shots, and the whole `decode_batch` call.
 
-python benchmarks/speed.py [noise] [others] [calls] [torus] [growth] [threads] [kernel] [memory]
+python benchmarks/speed.py [noise] [others] [calls] [build] [torus] [growth] [threads] [kernel]
+    [memory]
 """
 
 import os
@@ -107,6 +108,31 @@ def other_calls() -> Rows:
         decoders = peer_of(model), coset(model)
         peer, ours = best_times(*(lambda d=d, s=shots: [*map(d.decode, s)] for d in decoders))
         yield ["`decode`", f"`{code.name}`, p=0.05", 1e6 * peer / len(shots), ours / peer]
+
+
+def long_memory() -> Rows:
+    circuit = repetition_circuit(29, 1000, 0.01)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    (shot,) = circuit.compile_detector_sampler(seed=1).sample(1)
+    peer, ours = best_times(
+        lambda: pymatching.Matching.from_detector_error_model(dem).decode(shot),
+        lambda: xq.CosetDecoder(xq.ErrorModel.from_dem(dem)).decode(shot),
+        rounds=3,
+    )
+    yield ["from Stim's model", peer, ours / peer]
+    with tempfile.TemporaryDirectory() as folder:
+        dem.to_file(f"{folder}/model.dem")
+        Path(folder, "shot").write_text("".join(map(str, shot.view(np.uint8))) + "\n")
+        flags = ["--dem", "model.dem", "--in", "shot", "--in_format", "01"]
+        flags += ["--out", "flips", "--out_format", "01"]
+        commands = ["pymatching", "predict"], ["exactqec", "predict", "--decoder", "coset"]
+        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        bin_folder = Path(sys.executable).parent
+        peer, ours = best_times(
+            *(partial(run, [bin_folder / name, *rest, *flags]) for name, *rest in commands),
+            rounds=3,
+        )
+    yield ["the whole `predict` command", peer, ours / peer]
 
 
 def failures() -> Rows:
@@ -247,6 +273,7 @@ PARTS = {
         ("Failures at p=0.1", ["code", "shots", "PyMatching", "coset", "min-weight"], failures),
     ],
     "calls": [("Other calls", ["call", "model", "PyMatching, µs", "coset"], other_calls)],
+    "build": [("A long memory", ["to the first answer", "PyMatching, s", "coset"], long_memory)],
     "torus": [
         (
             "Uniformly random syndromes on the torus",

@@ -37,7 +37,7 @@ class VectorEliminator final : public Eliminator {
         twists_(plan.coset_of.size()),
         products_(plan.task_starts.size()),
         pfaffians_(kWidth * twists_),
-        graded_(plan) {
+        graded_(plan, noise) {
     if constexpr (kHasSingle) single_ = std::make_unique<VectorEliminator<Single>>(plan, noise);
   }
 

@@ -17,13 +17,16 @@ namespace exactqec::EXACTQEC_ISA {
 template <class Number>
 class GradedFronts {
  public:
-  explicit GradedFronts(const FrontPlan& plan) : plan_(plan), classes_(plan.coset_of.size()) {}
+  // `noise` is the relative size of a shadow's rounding, or else 0.
+  GradedFronts(const FrontPlan& plan, double noise)
+      : plan_(plan), noise_(noise), classes_(plan.coset_of.size()) {}
 
   // Runs the waves from `first_wave` on, after the earlier ones have filled `slots`. Multiplies the
   // polynomials in `sums` [lanes, classes] by the pivots.
   void run(int first_wave, const Number* slots, std::span<Sum> sums) {
     plain_slots_ = slots;
     sums_ = sums;
+    shakes_ = 0;
     const auto first_front = [&](size_t wave) {
       return plan_.task_starts[plan_.wave_starts[wave]];
     };
@@ -49,6 +52,7 @@ class GradedFronts {
     const auto entry = [&](int x, int y, Number* out) {
       load(sources[row_start(x, front.size) + y], out);
       update(x, y, std::min<int>(x & ~1, depth_), out);
+      shake(out);
     };
     Polynomial value, inverse, scaled;
     for (int x = 0; x < depth_; x += 2) {
@@ -56,6 +60,7 @@ class GradedFronts {
       load(plan_.pivot_constants[front.first_fuse + x / 2], scaled);
       for (int part = 0; part < parts_; ++part)
         value[part] = value[part].jittered(1) + scaled[part];
+      shake(value);
       multiply_sums(value);
       invert(value, inverse);
       for (int y = x + 2; y < front.size; ++y) {
@@ -90,34 +95,47 @@ class GradedFronts {
     }
   }
 
-  // Two parts at a time, which hides the latency of the sums.
+  // A shadow rounds equal parts alike. Their difference would then be exactly 0, as it is when
+  // rounding has lost it, and the two runs would agree. So each part gets an error of its own.
+  void shake(Number* value) {
+    if (noise_ == 0) return;
+    ++shakes_;
+    for (int part = 0; part < parts_; ++part) {
+      const int size =
+          2 * static_cast<int>((part + shakes_ / 3 + shakes_) & (parts_ - 1)) - parts_ + 1;
+      value[part] = Number::add_product(value[part], value[part], Number::of(noise_ * size));
+    }
+  }
+
+  // Two parts at a time, which hides some of the sums' latency.
   [[gnu::noinline]] void update(int x, int y, int depth, Number* out) {
     for (int part = 0; part < parts_; part += 2) {
-      Number gained[2] = {out[part], out[part + 1]}, lost[2] = {Number::of(0), Number::of(0)};
+      Number sums[2] = {out[part], out[part + 1]};
       for (int own = 0; own < parts_; ++own) {
         const Number *left = panel(x, own),
                      *right[2] = {panel(y, own ^ part), panel(y, own ^ part ^ 1)};
         for (int k = 0; k < depth; k += 2) {
           EXACTQEC_UNROLL for (int i = 0; i < 2; ++i) {
-            gained[i] = Number::add_product(gained[i], left[k + 1], right[i][k]);
-            lost[i] = Number::subtract_product(lost[i], left[k], right[i][k + 1]);
+            sums[i] = Number::add_product(sums[i], left[k + 1], right[i][k]);
+            sums[i] = Number::subtract_product(sums[i], left[k], right[i][k + 1]);
           }
         }
       }
-      for (int i = 0; i < 2; ++i) out[part + i] = gained[i] + lost[i];
+      std::copy_n(sums, 2, out + part);
     }
   }
 
-  [[gnu::noinline]] void multiply(const Number* a, const Number* b, Number* out) const {
+  [[gnu::noinline]] void multiply(const Number* a, const Number* b, Number* out) {
     for (int part = 0; part < parts_; ++part) {
       Number sum = Number::of(0);
       for (int own = 0; own < parts_; ++own) sum = Number::add_product(sum, a[own], b[own ^ part]);
       out[part] = sum;
     }
+    shake(out);
   }
 
   // Multiplying by the conjugate, with one sign reversed, removes that sign. Overwrites `value`.
-  void invert(Number* value, Number* inverse) const {
+  void invert(Number* value, Number* inverse) {
     Polynomial conjugate, product;
     std::fill_n(inverse, parts_, Number::of(0));
     inverse[0] = Number::of(1);
@@ -152,7 +170,9 @@ class GradedFronts {
   }
 
   const FrontPlan& plan_;
+  const double noise_;
   const size_t classes_;
+  size_t shakes_ = 0;
   const Number* plain_slots_ = nullptr;
   int first_slot_ = 0;         // The first that holds a polynomial.
   int parts_ = 0;              // In the current wave. The rest are still 0.

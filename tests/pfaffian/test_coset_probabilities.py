@@ -273,6 +273,16 @@ def test_unlikely_cosets_on_a_torus_need_no_extra_precision():
     np.testing.assert_allclose(logs[:2], proved, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize(("p", "rate", "count"), [(1e-3, 0.05, 10_000), (1e-4, 0.08, 5000)])
+def test_ties_among_pivots_do_not_fool_the_check_on_a_torus(p, rate, count):
+    """Equal priors make some pivots all but singular, in a few shots of every thousand."""
+    code = xq.toric_code(6)
+    model = code.bit_flip_model(p)
+    shots, _ = code.bit_flip_model(rate).sample(count, seed=1)
+    expected = xq.CosetDecoder(model, "sweep").gaps(shots)
+    np.testing.assert_allclose(xq.CosetDecoder(model).gaps(shots), expected, rtol=0, atol=1e-7)
+
+
 def test_subtrees_side_by_side_give_the_same_bits():
     model = xq.rotated_code(81).bit_flip_model(0.1)
     shots, _ = model.sample(3, seed=0)
