@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -26,7 +27,7 @@ class GradedFronts {
   void run(int first_wave, const Number* slots, std::span<Sum> sums) {
     plain_slots_ = slots;
     sums_ = sums;
-    shakes_ = 0;
+    random_ = 0;
     const auto first_front = [&](size_t wave) {
       return plan_.task_starts[plan_.wave_starts[wave]];
     };
@@ -98,13 +99,20 @@ class GradedFronts {
   // A shadow rounds equal parts alike. Their difference would then be exactly 0, as it is when
   // rounding has lost it, and the two runs would agree. So each part gets an error of its own.
   void shake(Number* value) {
-    if (noise_ == 0) return;
-    ++shakes_;
-    for (int part = 0; part < parts_; ++part) {
-      const int size =
-          2 * static_cast<int>((part + shakes_ / 3 + shakes_) & (parts_ - 1)) - parts_ + 1;
-      value[part] = Number::add_product(value[part], value[part], Number::of(noise_ * size));
+    for (int part = 0; noise_ > 0 && part < parts_; ++part) {
+      // A sum would round the error to a few possible values, which could cancel.
+      if constexpr (Number::kIsFast) {
+        value[part] = value[part] * Number::of(1 + noise_ * draw());
+      } else {
+        value[part] = Number::add_product(value[part], value[part], Number::of(noise_ * draw()));
+      }
     }
+  }
+
+  // From -2 to 2, in the same sequence for every run.
+  double draw() {
+    random_ = random_ * 6364136223846793005 + 1442695040888963407;
+    return static_cast<double>(random_ >> 32) * 0x1p-30 - 2;
   }
 
   // Two parts at a time, which hides some of the sums' latency.
@@ -157,7 +165,10 @@ class GradedFronts {
   }
 
   void multiply_sums(const Number* pivot) {
-    Sum old[1 << kMostGradedSeams];
+    Sum old[1 << kMostGradedSeams], errors[1 << kMostGradedSeams];
+    // This product has 105 bits in every run, and a shadow must be coarser here too.
+    for (int part = 0; part < parts_; ++part)
+      errors[part] = Sum::of(noise_ > 0 ? 1e-27 * draw() : 0);
     for (size_t lane = 0; lane < sums_.size() / classes_; ++lane) {
       Sum* sums = &sums_[lane * classes_];
       for (int part = 0; part < parts_; ++part) old[part] = std::exchange(sums[part], Sum::of(0));
@@ -166,13 +177,16 @@ class GradedFronts {
         for (int part = 0; part < parts_; ++part)
           sums[part] = sums[part] + factor * old[own ^ part];
       }
+      for (int part = 0; noise_ > 0 && part < parts_; ++part) {
+        sums[part] = Sum::add_product(sums[part], sums[part], errors[part]);
+      }
     }
   }
 
   const FrontPlan& plan_;
   const double noise_;
   const size_t classes_;
-  size_t shakes_ = 0;
+  uint64_t random_ = 0;
   const Number* plain_slots_ = nullptr;
   int first_slot_ = 0;         // The first that holds a polynomial.
   int parts_ = 0;              // In the current wave. The rest are still 0.
