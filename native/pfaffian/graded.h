@@ -63,7 +63,9 @@ class GradedFronts {
         value[part] = value[part].jittered(1) + scaled[part];
       shake(value);
       multiply_sums(value);
-      invert(value, inverse);
+      std::copy_n(value, parts_, scaled);
+      invert(scaled, inverse);
+      fail_if_singular(value, inverse);
       for (int y = x + 2; y < front.size; ++y) {
         entry(x, y, value);
         for (int part = 0; part < parts_; ++part) value[part] = value[part].jittered(1);
@@ -162,6 +164,23 @@ class GradedFronts {
     // The second term is NaN after an overflow, which would else give an inverse of 0.
     const Number scale = value[0].reciprocal() + (value[0] * Number::of(64)) * Number::of(0);
     for (int part = 0; part < parts_; ++part) inverse[part] = inverse[part] * scale;
+  }
+
+  // Where a twisted pivot is nearly 0, the harm of rounding levels off, and a shadow shows too
+  // little.
+  void fail_if_singular(const Number* pivot, const Number* inverse) {
+    for (size_t lane = 0; lane < sums_.size() / classes_; ++lane) {
+      const auto exponent = [&](const Number* value) {
+        int64_t largest = Sum::kExponentOfZero;
+        for (int part = 0; part < parts_; ++part) {
+          largest = std::max<int64_t>(largest, value[part].lane(lane).exponent[0]);
+        }
+        return largest;
+      };
+      if (exponent(pivot) + exponent(inverse) > (Number::kIsFast ? 16 : 40)) {
+        std::fill_n(&sums_[lane * classes_], classes_, Sum::of(NAN));
+      }
+    }
   }
 
   void multiply_sums(const Number* pivot) {
