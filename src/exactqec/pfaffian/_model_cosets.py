@@ -68,6 +68,9 @@ class PfaffianCosets:
         self.seconds_per_shot = sum(solver.seconds_per_shot for solver in self._solvers)
         self.rung_counts = [0] * len(RUNGS)
         self._lock = threading.Lock()
+        first, count = self._solvers[0], model.num_observables
+        self._only_graph = first if self._is_plain and isinstance(first, GraphCosets) else None
+        self._flips_of_coset = list(bits_of(np.arange(2**count), count)) if self._only_graph else []
 
     def _plan(self, included: np.ndarray) -> None:
         model, count = self._model, self._model.num_observables
@@ -91,16 +94,13 @@ class PfaffianCosets:
 
     def decide_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None] | None:
         """`decide` for one shot, with little overhead. None if that is not enough."""
-        solver = self._solvers[0]
-        if not (self._is_plain and isinstance(solver, GraphCosets)):
-            return None
-        if (answer := solver.decide_one(syndrome, with_weight)) is None:
+        solver = self._only_graph
+        if solver is None or (answer := solver.decide_one(syndrome, with_weight)) is None:
             return None
         rung, coset, weight = answer
         with self._lock:
             self.rung_counts[rung] += 1
-        flips = [coset >> bit & 1 for bit in range(len(solver.piece.basis))]
-        return np.array(flips, np.uint8), weight if with_weight else None
+        return self._flips_of_coset[coset].copy(), weight if with_weight else None
 
     def decide_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
         """The likeliest flips, and the logarithm of their lead, at most `limit`."""
