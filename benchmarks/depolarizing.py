@@ -4,6 +4,7 @@ OMP_NUM_THREADS=1 python benchmarks/depolarizing.py [failures] [bias] [speed] [-
 """
 
 import argparse
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -18,6 +19,18 @@ from timing import best_times, print_table
 SEED = 2601
 # Distance, p, shots, and whether the exact decoder is affordable.
 CASES = [(11, 0.12, 30_000, True), (11, 0.17, 10_000, True), (17, 0.12, 20_000, False)]
+# Distance, (px, py, pz) and shots. The codes that are too wide for the sweep decide the default.
+BIASES = [
+    (9, (0.001, 0.001, 0.1), 3000),
+    (9, (0.05, 0.05, 0.05), 3000),
+    (9, (0.03, 0.09, 0.03), 3000),
+    (9, (0.015, 0.12, 0.015), 3000),
+    (9, (0.001, 0.15, 0.001), 3000),
+    (9, (0, 0.3, 0), 1000),
+    (21, (0.055, 0.055, 0.055), 1000),
+    (21, (0.017, 0.136, 0.017), 1000),
+    (21, (0.001, 0.2, 0.001), 1000),
+]
 
 
 def failure_rows(distance: int, p: float, shots: int, with_exact: bool) -> Iterator[list[object]]:
@@ -57,13 +70,25 @@ def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{a / b:.3f} ({a / b / spread:.3f} to {a / b * spread:.3f})"
 
 
-def bias_rows(shots: int) -> Iterator[list[object]]:
-    for channel in [(0.001, 0.001, 0.1), (0.07, 0, 0.07), (0.02, 0.11, 0.02), (0.001, 0.15, 0.001)]:
-        model = xq.rotated_code(7).pauli_model(*channel)
+def bias_rows(scale: float) -> Iterator[list[object]]:
+    for distance, channel, shots in BIASES:
+        model = xq.rotated_code(distance).pauli_model(*channel)
+        shots = max(1, int(shots * scale))
         syndromes, flips = model.sample(shots, seed=SEED)
-        kinds = [xq.CosetDecoder, xq.TurboDecoder, xq.MinWeightDecoder]
-        failed = [(kind(model).decode_batch(syndromes) != flips).any(axis=1) for kind in kinds]
-        yield [*channel, *(f"{each.sum():,}" for each in failed)]
+        failed, seconds = {}, {}
+        for kind in [xq.CosetDecoder] * (distance <= 15) + [xq.EnsembleDecoder, xq.TurboDecoder]:
+            decoder = kind(model)
+            began = time.process_time()
+            failed[kind] = (decoder.decode_batch(syndromes, 1) != flips).any(axis=1)
+            seconds[kind] = time.process_time() - began
+        counts = [f"{each.sum():,}" for each in failed.values()]
+        yield [
+            *(distance, ", ".join(map(str, channel)), f"{shots:,}"),
+            *[""] * (3 - len(counts)),
+            *counts,
+            paired_ratio(failed[xq.TurboDecoder], failed[xq.EnsembleDecoder]),
+            f"{seconds[xq.TurboDecoder] / seconds[xq.EnsembleDecoder]:.2g}",
+        ]
 
 
 def speed_rows(scale: float) -> Iterator[list[object]]:
@@ -114,9 +139,9 @@ def main() -> None:
             failure_rows(distance, p, shots, with_exact),
         )
     if "bias" in parts:
-        shots = max(1, int(10_000 * options.scale))
-        header = ["px", "py", "pz", "exact cosets", "turbo", "minimum weight"]
-        print_table(f"Failures in {shots:,} shots, d=7", header, bias_rows(shots))
+        header = ["d", "px, py, pz", "shots", "exact", "ensemble", "turbo"]
+        header += ["turbo / ensemble (95% interval)", "turbo / ensemble in time"]
+        print_table("Failures under biased noise", header, bias_rows(options.scale))
     if "speed" in parts:
         print_table(
             "d=25, p=0.15, one thread",
