@@ -1,4 +1,4 @@
-"""Near-optimal decoding of correlated X and Z errors, by two exact decoders that take turns."""
+"""Approximate decoding of correlated X and Z errors, by two exact decoders that take turns."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +26,8 @@ class TurboDecoder(Decoder):
     One sector computes the exact posterior of each of its edges. What its syndrome added to the
     prior passes through the noise and becomes the other sector's prior, and so on in turn until
     the priors settle. Each sector then picks its most likely coset. It is within a few percent of
-    the optimal failure rate under depolarizing noise, and further off where Y errors dominate.
+    the optimal failure rate under depolarizing noise, but where Y errors dominate it can fail many
+    times as often as `CosetDecoder`. docs/depolarizing.md compares it with `EnsembleDecoder`.
 
     It takes a surface code's Pauli model, or a Stim model whose `^` parts form two sectors that the
     Pfaffian method accepts. The weight that `return_weights` gives is -ln of the product of the two
@@ -61,7 +62,7 @@ class TurboDecoder(Decoder):
             raise UnsupportedModelError(
                 "TurboDecoder needs errors whose X and Z parts, or `^` parts, flip at most two "
                 "detectors each. Build a Stim model with decompose_errors=True, or use "
-                "CosetDecoder or JointMinWeightDecoder, which accept hyperedges."
+                "EnsembleDecoder, CosetDecoder or JointMinWeightDecoder, which accept hyperedges."
             ) from None
         parts = self._edges.parts
         try:
@@ -69,7 +70,8 @@ class TurboDecoder(Decoder):
         except UnsupportedModelError as refusal:
             raise UnsupportedModelError(
                 f"TurboDecoder needs two sectors with at most one part of each error, but "
-                f"{refusal}. MinWeightDecoder accepts this model, and CosetDecoder may."
+                f"{refusal}. MinWeightDecoder accepts this model, and "
+                "decoder_for(model) picks a more accurate one."
             ) from None
         self._members = [parts.membership.tocsr()[sector.parts] for sector in self._sectors]
         self._channels = self._channels_for(model.probabilities[np.newaxis])
