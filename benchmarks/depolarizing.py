@@ -19,7 +19,7 @@ from timing import best_times, print_table
 SEED = 2601
 # Distance, p, shots, and whether the exact decoder is affordable.
 CASES = [(11, 0.12, 30_000, True), (11, 0.17, 10_000, True), (17, 0.12, 20_000, False)]
-# Distance, (px, py, pz) and shots. The codes that are too wide for the sweep decide the default.
+# Distance, (px, py, pz) and shots. The exact decoder is too slow for the larger code.
 BIASES = [
     (9, (0.001, 0.001, 0.1), 3000),
     (9, (0.05, 0.05, 0.05), 3000),
@@ -27,9 +27,9 @@ BIASES = [
     (9, (0.015, 0.12, 0.015), 3000),
     (9, (0.001, 0.15, 0.001), 3000),
     (9, (0, 0.3, 0), 1000),
-    (21, (0.055, 0.055, 0.055), 1000),
-    (21, (0.017, 0.136, 0.017), 1000),
-    (21, (0.001, 0.2, 0.001), 1000),
+    (17, (0.001, 0.15, 0.001), 600),
+    (17, (0.015, 0.12, 0.015), 600),
+    (17, (0.05, 0.05, 0.05), 400),
 ]
 
 
