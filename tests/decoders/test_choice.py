@@ -32,7 +32,9 @@ def without_coordinates(model):
         (lambda: model_of(memory(3, 0.001, rounds=40)), xq.EnsembleDecoder),
         (lambda: model_of(memory(5, 0.001, rounds=3)), xq.EnsembleDecoder),
         (lambda: model_of(memory(7, 0.001), decompose=False), xq.EnsembleDecoder),
-        (lambda: xq.rotated_code(25).pauli_model(0.001, 0.15, 0.001), xq.EnsembleDecoder),
+        (lambda: xq.rotated_code(25).pauli_model(0.001, 0.15, 0.001), xq.TurboDecoder),
+        (lambda: xq.rotated_code(25).pauli_model(0.001, 0.25, 0.001), xq.EnsembleDecoder),
+        (lambda: xq.rotated_code(25).pauli_model(0, 0.15, 0), xq.EnsembleDecoder),
         (lambda: xq.color_code(29, periodic=False).bit_flip_model(0.01), xq.EnsembleDecoder),
     ],
 )
@@ -84,6 +86,12 @@ def test_heralds_are_used():
     with pytest.warns(UserWarning, match="heralds"):
         assert mistakes(xq.MinWeightDecoder(model), shots, flips) > 10
     assert mistakes(xq.decoder_for(model), shots, flips) <= 1
+
+
+def test_the_turbo_decoder_is_picked_for_a_stim_model_too_unless_gaps_are_wanted():
+    model = xq.ErrorModel.from_dem(xq.rotated_code(25).pauli_model(0.002, 0.1, 0.002).to_dem())
+    assert type(choose(model).decoder) is xq.TurboDecoder
+    assert type(choose(model, with_gaps=True).decoder) is xq.EnsembleDecoder
 
 
 def test_gaps_on_a_torus_need_the_exact_decoder():

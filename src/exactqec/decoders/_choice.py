@@ -19,6 +19,7 @@ from exactqec.decoders._coset import CosetDecoder
 from exactqec.decoders._ensemble import EnsembleDecoder
 from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
+from exactqec.decoders._turbo import TurboDecoder
 from exactqec.ensemble._reading import _annotations, _most_like_a_face
 from exactqec.graphs._graph import hyperedges
 from exactqec.models._error_model import ErrorModel
@@ -27,6 +28,9 @@ from exactqec.sweep._driver import might_sweep_within
 # An exact answer is worth this many times the cost of an approximate one, or this much in any case.
 _PREMIUM = 10
 _SMALL_SECONDS = 3e-4
+# The turbo decoder fails less than the ensemble if X and Z errors are under this share of the
+# noise but not absent, and a Y error is less likely than this.
+_TURBO_SINGLE_SHARE, _TURBO_CHANCE = 0.15, 0.17
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,9 @@ def decoder_for(model: ErrorModel) -> Decoder:
     """The decoder to use for a model, unless you have a reason to prefer another.
 
     That is `CosetDecoder`, which is exact, if it is quick or takes at most about ten times the work
-    of `EnsembleDecoder`, and otherwise the ensemble, which is approximate. A model that was given
-    no observables gets a decoder that predicts the likeliest error.
+    of `EnsembleDecoder`, and otherwise the ensemble, which is approximate. Under strongly Y-biased
+    noise `TurboDecoder` takes the ensemble's place. A model that was given no observables
+    gets a decoder that predicts the likeliest error.
 
     The choice depends on the model alone, but may change between releases. The logger "exactqec"
     gets one line about it, at the level INFO.
@@ -99,11 +104,12 @@ def choose(model: ErrorModel, *, with_gaps: bool = False) -> Choice:
         if is_poor_fit:
             return Choice(exact, "is exact; {ensemble} may be faster, but suits this model poorly")
         return Choice(exact, "is exact; {correlated} is approximate, and usually faster")
-    for each in caught or []:
+    turbo = None if with_gaps else _turbo_if_more_accurate(model)
+    for each in [] if turbo else caught or []:
         warnings.warn(each.message, stacklevel=3)
     cost = "slower" if exact else "far slower, and takes only narrow models"
     return Choice(
-        ensemble,
+        turbo or ensemble,
         "is approximate; {correlated} is faster and less accurate, and {coset} is exact but "
         + cost,
     )
@@ -117,6 +123,17 @@ def require_gaps(decoder: GapDecoder) -> None:
 def _coset_or_none(model: ErrorModel, method: str) -> CosetDecoder | None:
     with suppress(UnsupportedModelError):
         return CosetDecoder(model, method)
+    return None
+
+
+def _turbo_if_more_accurate(model: ErrorModel) -> TurboDecoder | None:
+    """Where Y errors are nearly all of a moderate noise: see docs/depolarizing.md."""
+    chances = model.probabilities
+    is_joint = model._as_parts().membership.getnnz(axis=0) == 2
+    joint, single = chances[is_joint], chances[~is_joint].sum()
+    if 0 < single < _TURBO_SINGLE_SHARE * chances.sum() and joint.mean() < _TURBO_CHANCE:
+        with suppress(UnsupportedModelError):
+            return TurboDecoder(model)
     return None
 
 
