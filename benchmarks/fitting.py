@@ -19,7 +19,7 @@ from scipy.stats import binomtest
 import exactqec as xq
 from timing import best_times, print_table
 
-SHOTS_PER_PIECE = 1000
+SHOTS_PER_PIECE = 250
 
 
 def log_likelihoods(model: xq.ErrorModel, shots: np.ndarray) -> np.ndarray:
@@ -130,7 +130,8 @@ def predict_by_halves(run: Path, members: int, scratch: Path) -> np.ndarray:
                 decoder = decoder or xq.EnsembleDecoder(
                     xq.fit(model, shots[1 - half :: 2]), members
                 )
-                np.save(piece, decoder.decode_batch(shots[rows])[:, 0])
+                np.save(scratch / "unfinished.npy", decoder.decode_batch(shots[rows])[:, 0])
+                (scratch / "unfinished.npy").replace(piece)
             predictions[rows] = np.load(piece)
     return predictions
 
