@@ -8,6 +8,7 @@ dN_obs.01, or runs of Google's Sycamore data, a folder each.
 
 import argparse
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from scipy.special import logsumexp
 from scipy.stats import binomtest
 
 import exactqec as xq
-from timing import best_times, print_table
+from timing import print_table
 
 SHOTS_PER_PIECE = 250
 
@@ -113,8 +114,9 @@ def read_run(run: Path) -> tuple[xq.ErrorModel, np.ndarray]:
 def speed_rows(runs: list[Path]) -> Iterator[list[object]]:
     for run in runs:
         model, shots = read_run(run)
-        (seconds,) = best_times(lambda m=model, s=shots: xq.fit(m, s, threads=1), rounds=1)
-        yield [run.name, model.num_mechanisms, len(shots), seconds]
+        began = time.process_time()
+        xq.fit(model, shots, threads=1)
+        yield [run.name, model.num_mechanisms, len(shots), time.process_time() - began]
 
 
 def predict_by_halves(run: Path, members: int, scratch: Path) -> np.ndarray:
@@ -178,7 +180,7 @@ def main() -> None:
     elif not (runs := sorted(path.parent for path in folder.glob("*/circuit_noisy.stim"))):
         parser.error(f"{folder} has no file like d3.dem, and no folder with a circuit_noisy.stim")
     elif arguments.speed:
-        print_table("One thread", ["run", "mechanisms", "shots", "seconds"], speed_rows(runs))
+        print_table("One thread", ["run", "mechanisms", "shots", "CPU s"], speed_rows(runs))
     else:
         with tempfile.TemporaryDirectory() as temporary:
             scratch = arguments.keep or Path(temporary)
