@@ -6,7 +6,7 @@ PIP_INSTALL := $(BIN)/pip install -q --no-compile
 PYTEST_FLAGS ?= -q -n auto --maxprocesses 8
 NATIVE := $(shell find native -name '*.h' -o -name '*.cc')
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(NATIVE) $(wildcard native/*/module.cmake)
-NATIVE_TESTS := $(wildcard $(addprefix tests/,batches ensemble matching pfaffian sweep))
+NATIVE_TESTS := $(addprefix tests/,batches ensemble matching pfaffian sweep)
 BENCHMARKS := $(wildcard $(addprefix benchmarks/,speed.py setup_time.py circuits.py))
 
 .PHONY: demo test lint bench sanitize clean

@@ -10,7 +10,8 @@ LOWEST_TESTS := -k "enumeration or ctrl_c or the_command_ or the_lock or a_clust
 	or progress_bar or sinter_collect or tori_are or every_fraction or from_stim"
 # Every kernel and every arithmetic, on inputs small enough for an emulator.
 EMULATED_TESTS := $(NATIVE_TESTS) -k "enumeration or instruction_set or same_bits or to_the_bit \
-	or certificate or its_place or share_a_decoder or bravyi"
+	or certificate or its_place or share_a_decoder or bravyi or hypergraph or over_everything \
+	or single_fault or prunes"
 
 .PHONY: wheel test-lowest test-clang test-aarch64 aarch64-modules cross-windows cross-macos
 
