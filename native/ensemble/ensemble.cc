@@ -143,13 +143,17 @@ Ensemble::Doubt& Ensemble::new_doubt(int window, int sector, int cut) {
 }
 
 void Ensemble::find_doubts(int window, double limit) {
-  const Share& share = shares_[window];
+  Share& share = shares_[window];
   const size_t first = num_doubts_;
   for (int sector = 0; sector < static_cast<int>(plan_.sectors.size()); ++sector) {
     for (int cut = 0; cut < static_cast<int>(plan_.sectors[sector].forced.size()); ++cut) {
       const int other = 1 - proposer_.class_of(sector, cut, share.chosen[sector]);
+      // The sector's own parts would only vouch for themselves.
+      scratch_.clear();
+      scratch_.swap(share.chosen[sector]);
       proposer_.match(member(0), sector, share.defects[sector], share.chosen,
                       {cut, other, units(limit), plan_.windows[window].cores[sector]});
+      scratch_.swap(share.chosen[sector]);
       const Proposal& rival = proposer_.by_class[other];
       if (!rival.exists()) continue;
       const double gap = (rival.weight - proposer_.free.weight) / kUnitsPerNat;

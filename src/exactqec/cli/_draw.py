@@ -14,7 +14,7 @@ from exactqec.cli._lists import parse_integers
 from exactqec.cli._messages import note
 from exactqec.cli._options import Code, Noise
 from exactqec.codes._by_name import build_code, build_model, count_qubits
-from exactqec.pictures._draw import MAX_QUBITS, VIEWS, draw
+from exactqec.pictures._draw import MAX_QUBITS, VIEWS, check_view, draw
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -52,6 +52,7 @@ def draw_command(
             f"A code of distance {distance} is past the limit of {MAX_QUBITS:,} qubits for a "
             "picture. Draw a smaller code."
         )
+    check_view(view, noise, is_color=code.startswith("color"))
     as_probabilities(p, 1, "p")
     built = build_code(code, distance)
     model = build_model(built, noise, p)

@@ -20,7 +20,6 @@ from exactqec.decoders._ensemble import EnsembleDecoder
 from exactqec.decoders._joint_min_weight import JointMinWeightDecoder
 from exactqec.decoders._min_weight import MinWeightDecoder
 from exactqec.decoders._turbo import TurboDecoder
-from exactqec.ensemble._reading import _annotations, _most_like_a_face
 from exactqec.graphs._graph import hyperedges
 from exactqec.models._error_model import ErrorModel
 from exactqec.sweep._driver import might_sweep_within
@@ -92,11 +91,7 @@ def choose(model: ErrorModel, *, with_gaps: bool = False) -> Choice:
     except UnsupportedModelError as refusal:
         return _without_ensemble(model, exact, refusal, with_gaps)
 
-    reading = ensemble._reading
-    is_poor_fit = (
-        reading.decomposition.colors is None
-        and _most_like_a_face(reading, _annotations(ensemble._planned)) is not None
-    )
+    is_poor_fit = ensemble._reading.is_poor_fit
     budget = math.inf if is_poor_fit else max(_SMALL_SECONDS, _PREMIUM * ensemble._seconds_per_shot)
     if not exact and (is_poor_fit or might_sweep_within(model, budget)):
         exact = _coset_or_none(model, "sweep")

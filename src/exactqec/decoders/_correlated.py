@@ -10,6 +10,7 @@ from exactqec._arrays import Bits, Floats
 from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
 from exactqec.ensemble._driver import Answers, Driver
+from exactqec.ensemble._effort import seconds_per_shot
 from exactqec.ensemble._reading import read
 from exactqec.models._error_model import ErrorModel
 
@@ -19,12 +20,11 @@ class MatchingsDecoder(GapDecoder):
 
     _takes_probabilities = True
 
-    def __init__(self, model: ErrorModel) -> None:
+    def __init__(self, model: ErrorModel, *, with_sums: bool) -> None:
         super().__init__(model)
         self._planned = self._without_idle_detectors()
         self._reading = read(self._planned)
-        defects = float(self._reading.chances @ self._reading.mechanisms.sizes)
-        self._seconds_per_shot = 2e-7 + 5e-7 * min(defects, self._planned.num_detectors / 2)
+        self._seconds_per_shot = seconds_per_shot(self._reading, with_sums=with_sums)
 
     @abstractmethod
     def _answer(self, shots: Shots, **wanted: Any) -> Answers:
@@ -72,7 +72,7 @@ class CorrelatedDecoder(MatchingsDecoder):
     """
 
     def __init__(self, model: ErrorModel) -> None:
-        super().__init__(model)
+        super().__init__(model, with_sums=False)
         self._driver = Driver(self._planned, self._reading, with_cuts=False)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:

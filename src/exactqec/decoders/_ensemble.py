@@ -49,10 +49,11 @@ class EnsembleDecoder(MatchingsDecoder):
         )
         if members > MAX_MEMBERS:
             raise ValueError(f"members must be at most {MAX_MEMBERS}, not {members}.")
-        super().__init__(model)
-        self._driver = Driver(self._planned, self._reading, with_cuts=True, members=members, seed=seed)
+        super().__init__(model, with_sums=True)
+        self._driver = Driver(
+            self._planned, self._reading, with_cuts=True, members=members, seed=seed
+        )
         self._options = {"members": members, "seed": seed}
-        self._seconds_per_shot *= 10
         self._counts = np.zeros(len(OUTCOMES), np.int64)
         self._lock = threading.Lock()
 

@@ -40,7 +40,13 @@ class Driver:
     """Correlated matching if `members` is 0, and else the ensemble."""
 
     def __init__(
-        self, model: ErrorModel, reading: Reading, *, with_cuts: bool, members: int = 0, seed: int = 0
+        self,
+        model: ErrorModel,
+        reading: Reading,
+        *,
+        with_cuts: bool,
+        members: int = 0,
+        seed: int = 0,
     ) -> None:
         self._model, self._reading = model, reading
         self._likeliest = departures(model)[0]

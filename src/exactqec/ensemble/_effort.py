@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from exactqec.ensemble._reading import Reading
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -41,6 +45,9 @@ def effort_for(members: int, seed: int, distance: float, *, is_colored: bool) ->
     counts = sorted({members, *(4**power for power in range(8) if 2 * 4**power <= members)})
     # A colour code's matchings miss more, so an early lead means less.
     caution = 3 * is_colored
+    # A sum misses more of the losing class than of the winner, unless the code is so small that
+    # its region holds nearly everything.
+    doubt = min(max(distance - 3, 0) / 2, 1)
     stages = []
     for turn, count in enumerate(counts):
         is_first = turn == 0 and members > 1
@@ -51,9 +58,20 @@ def effort_for(members: int, seed: int, distance: float, *, is_colored: bool) ->
                 widening=0 if is_first else 0.15 + min(extra, 2) / 20 + beyond / 10,
                 depth=12 + extra + min(turn, 1) + beyond,
                 width=int(250 * (size / 5) ** 3 * 3**beyond * (2 if is_colored else 1)),
-                temper=(0.85 if is_first else 0.9) - caution / 40,
+                temper=1 - doubt * (0.15 + caution / 60 if is_first else 0.1),
                 enough=caution + (min(3 + extra / 2, 5) if is_first else min(1.5 + extra / 2, 3.5)),
             )
         )
     gate = min(5.5 + extra / 2, 7) + 4 * is_colored
     return Effort(tuple(stages), seed % 2**64, gate, slope=0.7 if is_colored else 0.9)
+
+
+def seconds_per_shot(reading: Reading, *, with_sums: bool) -> float:
+    """A rough count of the work, from the model alone. The denser the defects, the more doubt."""
+    rates = -np.expm1(-2 * (reading.mechanisms.checks @ reading.chances)) / 2
+    defects = float(rates.sum())
+    each = 3e-7 if reading.decomposition.colors is None else 2e-6
+    if with_sums and defects:
+        density = defects / np.count_nonzero(rates)
+        each = 3 * each + min(3e4 * each * density**3, 2e-4)
+    return 2e-7 + each * defects

@@ -4,7 +4,7 @@ What does not fit is reported here, once, so that no model gets a poor answer in
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -15,6 +15,7 @@ from exactqec._errors import UnsupportedModelError
 from exactqec.ensemble._chances import departures
 from exactqec.ensemble._decomposition import Decomposition, into_edges, into_rainbows, is_rainbow
 from exactqec.ensemble._symptoms import Symptoms, column_of_each_entry
+from exactqec.graphs._graph import hyperedges
 from exactqec.models._error_model import ErrorModel
 from exactqec.models._parts import odd_probabilities
 
@@ -37,6 +38,7 @@ class Reading:
     chances: Floats
     decomposition: Decomposition
     is_ignored: NDArray[np.bool_]  # For each detector.
+    is_poor_fit: bool = False  # Whether much of the noise is neither edges nor a colour code's.
 
 
 def read(model: ErrorModel) -> Reading:
@@ -44,7 +46,7 @@ def read(model: ErrorModel) -> Reading:
     chances = departures(model)[1][0]
     labels = _annotations(model)
     is_touched = model.check_matrix.getnnz(axis=1) > 0
-    colored = None
+    misfit = None
     if not np.any(labels[is_touched] == _UNKNOWN) and _has_rainbow(model, labels):
         colored = _read(model, chances, np.where(labels == _UNKNOWN, 0, labels))
         if (misfit := _worst_colored(colored)) is None:
@@ -53,8 +55,12 @@ def read(model: ErrorModel) -> Reading:
 
     plain = _read(model, chances, None)
     suspect = _most_like_a_face(plain, labels)
-    if colored is not None and suspect is not None:
-        assert misfit is not None
+    # A model that is all written in edges may mean something else by its fourth coordinate.
+    if (
+        misfit is not None
+        and suspect is not None
+        and len(hyperedges(model._as_parts().check_matrix))
+    ):
         raise UnsupportedModelError(
             f"The errors at {model._name_detector(misfit)} do not fit its fourth coordinate, which "
             f"is {labels[misfit]}: they should have at most one detector of each colour in each "
@@ -62,6 +68,7 @@ def read(model: ErrorModel) -> Reading:
         )
     advice = ""
     if suspect is not None:
+        suspect = suspect if misfit is None else misfit
         fault = "lacks it" if labels[suspect] == _UNKNOWN else f"has {labels[suspect]} there"
         advice = (
             "Many of this model's errors flip three detectors that are matched together, as a "
@@ -69,7 +76,7 @@ def read(model: ErrorModel) -> Reading:
             f"{model._name_detector(suspect)} {fault}."
         )
     _warn_of_left_out(model, plain, advice)
-    return plain
+    return replace(plain, is_poor_fit=suspect is not None)
 
 
 def _annotations(model: ErrorModel) -> Indices:

@@ -90,20 +90,26 @@ def draw(
     return _errors.draw_correction(figure, title, sectors, joins)
 
 
-def _checked_sectors(code: CssCode, view: str, noise: str) -> list[Sector]:
-    require_code(code)
+def check_view(view: str, noise: str, *, is_color: bool) -> None:
+    """Refuses a view that this kind of code and noise lacks."""
     check_name(view, VIEWS, "view")
     is_joint = check_name(noise, NOISES, "noise") == "depolarizing"
+    if view != "correction" and (is_joint or is_color):
+        raise UnsupportedModelError(
+            f"The {view} view needs a surface code under bit-flip or phase-flip noise. Colour "
+            "codes and depolarizing noise have the correction view."
+        )
+
+
+def _checked_sectors(code: CssCode, view: str, noise: str) -> list[Sector]:
+    require_code(code)
+    check_view(view, noise, is_color=isinstance(code, ColorCode))
     if code.num_qubits > MAX_QUBITS:
         raise UnsupportedModelError(
             f"{code!r} is past the limit of {MAX_QUBITS:,} qubits for a picture. "
             "Draw a smaller code."
         )
-    if view != "correction" and (is_joint or isinstance(code, ColorCode)):
-        raise UnsupportedModelError(
-            f"The {view} view needs a surface code under bit-flip or phase-flip noise. Colour "
-            "codes and depolarizing noise have the correction view."
-        )
+    is_joint = noise == "depolarizing"
     return [Sector.of(code, each) for each in (("bit-flip", "phase-flip") if is_joint else [noise])]
 
 

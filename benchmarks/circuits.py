@@ -1,0 +1,244 @@
+"""The correlated decoder and the ensemble beside their peers: the tables of docs/circuits.md.
+
+python benchmarks/circuits.py [PART ...]
+
+With no part it measures the speeds, in about five minutes. All parts take about an hour.
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.stats
+import stim
+
+import exactqec as xq
+from circuit_cases import (
+    DATA,
+    Case,
+    belief_matching_for,
+    chromobius_for,
+    ours,
+    pymatching_for,
+    seconds_in_turns,
+)
+from timing import print_table
+
+Rows = Iterator[list[object]]
+# Tesseract's authors' failure rates, from quantumlib/tesseract-decoder.
+TESSERACT = {
+    ("surface", 0.002): {5: 4.61e-3, 7: 1.48e-3, 9: 4.62e-4, 11: 1.25e-4},
+    ("superdense", 0.002): {7: 5.67e-3, 9: 2.23e-3},
+    ("superdense", 0.001): {7: 2.71e-4, 9: 4.18e-5},
+}
+COLORED = {
+    ("superdense", 7, 0.002): 20_000,
+    ("superdense", 9, 0.002): 10_000,
+    ("superdense", 7, 0.001): 150_000,
+    ("superdense", 9, 0.001): 100_000,
+    ("midout", 7, 0.002): 20_000,
+}
+
+
+def available(cases: list[Case]) -> list[Case]:
+    return [case for case in cases if case.family == "stim" or DATA.is_dir()]
+
+
+def rate(failures: int, shots: int) -> str:
+    """With its 95% interval."""
+    low, high = scipy.stats.binomtest(failures, shots).proportion_ci()
+    return f"{failures / shots:.2e} ({low:.2e} to {high:.2e})"
+
+
+def published(case: Case) -> str:
+    known = TESSERACT.get((case.family, case.p), {}).get(case.distance)
+    return f"{known:.2e}" if known else ""
+
+
+def speed_rows(cases: list[Case], budget: float) -> Rows:
+    for case in available(cases):
+        ensemble = xq.EnsembleDecoder(case.model)
+        decoders = case.peer(), ours(xq.CorrelatedDecoder(case.model)), ours(ensemble)
+        shots = next(case.batches(50_000))[0]
+        shots = shots[: max(800, int(budget / seconds_in_turns(shots[:80], *decoders).sum()))]
+        peer, *own = seconds_in_turns(shots, *decoders)
+        each = []
+        for shot in shots[:10_000, np.newaxis]:
+            began = time.perf_counter()
+            decoders[2](shot)
+            each.append(time.perf_counter() - began)
+        slow = 1e3 * float(np.quantile(each, 0.999))
+        yield [case, f"{len(shots):,}", 1e6 * peer, *(t / peer for t in own), slow]
+
+
+def speed() -> None:
+    cases = [Case("stim", d, 0.001) for d in (5, 7, 11, 17, 25)]
+    cases += [Case("stim", d, 0.005) for d in (5, 7, 11, 17)]
+    cases += [Case("surface", d, p) for p in (0.001, 0.002) for d in (5, 7, 9, 11)]
+    header = ["circuit", "shots", "PyMatching, µs", "correlated", "ensemble", "99.9%, ms"]
+    print_table("Time over correlated PyMatching's", header, speed_rows(cases, 2))
+
+
+def color_speed() -> None:
+    header = ["circuit", "shots", "Chromobius, µs", "correlated", "ensemble", "99.9%, ms"]
+    print_table("Time over Chromobius's", header, speed_rows([Case(*c) for c in COLORED], 3))
+
+
+def gap_speed() -> None:
+    case = Case("stim", 11, 0.005)
+    shots = next(case.batches(4000))[0]
+
+    def rows() -> Rows:
+        for kind in xq.MinWeightDecoder, xq.CorrelatedDecoder:
+            decoder = kind(case.model)
+            plain, gaps = seconds_in_turns(
+                shots, ours(decoder), lambda s, d=decoder: d.gaps(s, 5, 1, bit_packed_shots=True)
+            )
+            yield [kind.__name__, 1e6 * plain, gaps / plain]
+
+    print_table(f"Gaps up to 5: {case}", ["decoder", "decoding, µs", "gaps over that"], rows())
+
+
+def failure_rows(cases: list[tuple[Case, int]]) -> Rows:
+    for case, shots in cases:
+        if available([case]):
+            own = (ours(kind(case.model)) for kind in (xq.CorrelatedDecoder, xq.EnsembleDecoder))
+            counts = case.mistakes(shots, case.peer(), *own)
+            yield [case, f"{shots:,}", *counts, rate(counts[-1], shots), published(case)]
+
+
+def failures() -> None:
+    sizes = {(5, 0.001): 10**6, (7, 0.001): 2 * 10**6, (5, 0.005): 200_000, (7, 0.005): 200_000}
+    cases = [(Case("stim", *key), shots) for key, shots in sizes.items()]
+    cases += [(Case("stim", 11, 0.005), 100_000)]
+    cases += [(Case("surface", 5, 0.001), 10**6), (Case("surface", 7, 0.001), 10**6)]
+    sizes = {5: 2 * 10**6, 7: 10**6, 9: 500_000, 11: 400_000}
+    cases += [(Case("surface", d, 0.002), shots) for d, shots in sizes.items()]
+    header = ["circuit", "shots", "PyMatching", "correlated", "ensemble", "its rate", "Tesseract"]
+    print_table("Failures", header, failure_rows(cases))
+
+
+def color_failures() -> None:
+    header = ["circuit", "shots", "Chromobius", "correlated", "ensemble", "its rate", "Tesseract"]
+    print_table("Failures", header, failure_rows([(Case(*c), n) for c, n in COLORED.items()]))
+
+
+def optimum() -> None:
+    """Beside the exact decoder, whose posteriors give each answer's true chance of failing."""
+    cases = {
+        "Stim's, d=3, p=0.005": (Case("stim", 3, 0.005).model, 100_000),
+        "rotated code, d=11, depolarizing, p=0.13": (
+            xq.rotated_code(11).depolarizing_model(0.13),
+            5000,
+        ),
+        "6.6.6 triangle, d=11, bit flips, p=0.08": (
+            xq.color_code(11, "6.6.6", False).bit_flip_model(0.08),
+            10_000,
+        ),
+        "4.8.8 triangle, d=7, depolarizing, p=0.1": (
+            xq.color_code(7, "4.8.8", False).depolarizing_model(0.1),
+            5000,
+        ),
+    }
+
+    def rows() -> Rows:
+        for name, (model, count) in cases.items():
+            shots, flips = model.sample(count, seed=2026)
+            bits = 1 << np.arange(model.num_observables)
+            exact = xq.CosetDecoder(model).posteriors(shots, 1)
+            answers = exact.argmax(axis=1), xq.EnsembleDecoder(model).decode_batch(shots, 1) @ bits
+            best, own = (np.sum(1 - exact[np.arange(count), each]) for each in answers)
+            counts = [int(np.sum(each != flips @ bits)) for each in answers]
+            yield [name, f"{count:,}", *counts, f"{own / best:.3f}"]
+
+    print_table("Beside the optimum", ["model", "shots", "coset", "ensemble", "expected"], rows())
+
+
+def triangles() -> None:
+    def rows() -> Rows:
+        for lattice in "4.8.8", "6.6.6":
+            code = xq.color_code(25, lattice, False)
+            model = code.bit_flip_model(0.07)
+            shots, flips = (
+                np.packbits(bits, axis=1, bitorder="little")
+                for bits in model.sample(3000, seed=2026)
+            )
+            own = (
+                xq.RestrictionDecoder(code, 0.07),
+                xq.CorrelatedDecoder(model),
+                xq.EnsembleDecoder(model),
+            )
+            decoders = chromobius_for(model.to_dem()), *map(ours, own)
+            yield [lattice, *(int(np.sum(decode(shots) != flips)) for decode in decoders)]
+
+    header = ["lattice", "Chromobius", "restriction", "correlated", "ensemble"]
+    print_table("Triangles, d=25, bit flips at p=0.07, 3,000 shots", header, rows())
+
+
+def long_runs() -> None:
+    def rows() -> Rows:
+        for rounds in 25, 250:
+            case, count = Case("stim", 5, 0.003, rounds), 1_000_000 // rounds
+            decoders = case.peer(), ours(xq.EnsembleDecoder(case.model))
+            counts = case.mistakes(count, *decoders)
+            peer, own = (-np.log1p(-2 * failed / count) for failed in counts)
+            seconds = seconds_in_turns(next(case.batches(count // 10))[0], decoders[1])[0]
+            yield [rounds, f"{count:,}", *counts, float(own / peer), 1e6 * seconds / rounds]
+
+    header = ["rounds", "shots", "PyMatching", "ensemble", "ratio for each round", "µs a round"]
+    print_table("Stim's circuit, d=5, p=0.003", header, rows())
+
+
+def sycamore_halves(rounds: int) -> Iterator[tuple[stim.DetectorErrorModel, np.ndarray, dict]]:
+    """Each of Google's models, the shots that it is for, and their true and predicted flips."""
+    folder = DATA / "sycamore" / f"d5_r{rounds:02}"
+    flips = {
+        path.stem.removeprefix("obs_flips_").removeprefix(
+            "predicted_by_"
+        ): stim.read_shot_data_file(path=path, format="01", num_observables=1)
+        for path in folder.glob("obs_flips_*.01")
+    }
+    for start, name in enumerate(["pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem"]):
+        dem = stim.DetectorErrorModel.from_file(folder / name)
+        shots = np.fromfile(folder / "detection_events.b8", np.uint8).reshape(50_000, -1)
+        yield dem, shots[start::2].copy(), {key: each[start::2] for key, each in flips.items()}
+
+
+def sycamore() -> None:
+    def rows() -> Rows:
+        for rounds in 5, 15, 25:
+            counts = np.zeros(3, int)
+            for dem, shots, flips in sycamore_halves(rounds):
+                own = ours(xq.EnsembleDecoder(xq.ErrorModel.from_dem(dem)))(shots)
+                answers = flips["belief_matching"], flips["tensor_network_contraction"], own
+                counts += [np.sum(each != flips["actual"]) for each in answers]
+            yield [rounds, *(f"{count:,}" for count in counts), f"{counts[2] / counts[1]:.3f}"]
+
+    header = ["rounds", "belief-matching", "tensor network", "ensemble", "over the network"]
+    print_table("Mistakes in 50,000 real shots", header, rows())
+
+
+def sycamore_speed() -> None:
+    def rows() -> Rows:
+        for rounds in (5, 15, 25) if DATA.is_dir() else ():
+            dem, shots, _ = next(sycamore_halves(rounds))
+            own = ours(xq.EnsembleDecoder(xq.ErrorModel.from_dem(dem)))
+            decoders = pymatching_for(dem, True), belief_matching_for(dem), own
+            yield [rounds, *(1e6 * seconds_in_turns(shots[: 4000 // rounds], *decoders) / rounds)]
+
+    header = ["rounds", "correlated PyMatching", "beliefmatching", "ensemble"]
+    print_table("Sycamore, µs a round", header, rows())
+
+
+SPEEDS = [speed, gap_speed, sycamore_speed, color_speed]
+PARTS = {
+    part.__name__: part
+    for part in [*SPEEDS, failures, sycamore, optimum, long_runs, color_failures, triangles]
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    for chosen in [PARTS[name] for name in parser.parse_args().parts] or SPEEDS:
+        chosen()
