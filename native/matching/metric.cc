@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/heap.h"
+
 namespace exactqec {
 namespace {
 
@@ -27,7 +29,7 @@ void ShortestPaths::append_ball(const Graph& graph, const std::vector<Weight>& w
       best_[next] = length;
       touched_.push_back(next);
       heap_.push_back({length, next, edge});
-      std::push_heap(heap_.begin(), heap_.end(), Farther{});
+      push_onto_heap(heap_.begin(), heap_.end(), Farther{});
     }
   };
   heap_.clear();
@@ -39,7 +41,7 @@ void ShortestPaths::append_ball(const Graph& graph, const std::vector<Weight>& w
   Weight horizon = kInfinity;
   while (!heap_.empty()) {
     const Reached nearest = heap_.front();
-    std::pop_heap(heap_.begin(), heap_.end(), Farther{});
+    pop_from_heap(heap_.begin(), heap_.end(), Farther{});
     heap_.pop_back();
     if (nearest.distance != best_[nearest.vertex]) continue;
     const size_t size = out.size() - start;

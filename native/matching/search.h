@@ -18,6 +18,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "common/heap.h"
 #include "matching/blossoms.h"
 #include "matching/range_minimum.h"
 
@@ -97,7 +98,7 @@ class Search {
         shrink(tight_[closed++]);
       } else {
         while (heap_size_ < events_.size()) {
-          std::push_heap(events_.begin(), events_.begin() + ++heap_size_, Later{});
+          push_onto_heap(events_.begin(), events_.begin() + ++heap_size_, Later{});
         }
         if (events_.empty() || events_.front().time >= finish_.time) {
           if (finish_.link.to < 0) return SearchResult::kFailed;
@@ -106,7 +107,7 @@ class Search {
           return SearchResult::kPaused;
         } else {
           const Event event = events_.front();
-          std::pop_heap(events_.begin(), events_.end(), Later{});
+          pop_from_heap(events_.begin(), events_.end(), Later{});
           events_.pop_back();
           --heap_size_;
           now_ = event.time;
