@@ -78,8 +78,9 @@ inline Window window_of(nb::handle given) {
 inline Effort effort_of(nb::handle given) {
   const auto real = [](nb::handle of, const char* name) { return nb::cast<double>(of.attr(name)); };
   const auto stage_of = [&](nb::handle stage) {
-    return Stage{nb::cast<int>(stage.attr("members")), real(stage, "widening"), real(stage, "depth"),
-                 nb::cast<int>(stage.attr("width")), real(stage, "temper"), real(stage, "enough")};
+    return Stage{
+        nb::cast<int>(stage.attr("members")), real(stage, "widening"), real(stage, "depth"),
+        nb::cast<int>(stage.attr("width")),   real(stage, "temper"),   real(stage, "enough")};
   };
   return {each_of<Stage>(given.attr("stages"), stage_of), nb::cast<uint64_t>(given.attr("seed")),
           real(given, "gate"), real(given, "spread"), real(given, "slope")};

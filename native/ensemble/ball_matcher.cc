@@ -79,19 +79,28 @@ inline void BallMatcher::push_step(int node, Step step) {
   if (frontier.size() > 1) std::push_heap(frontier.begin(), frontier.end(), std::greater{});
 }
 
+// Pushes the mark's lightest step after `step`. While forcing, a ball
+// leaves out the vertices that the root will have reached first.
 inline void BallMatcher::push_step_after(int node, Step step) {
   const Mark& mark = marks_[step.mark];
   const std::span<const Neighbor> neighbors = layer_->neighbors[mark.vertex];
   const Weight last = step.distance - mark.distance;
-  Weight lightest = kInfinity;
-  int best = 0;
-  for (int place = 0; place < static_cast<int>(neighbors.size()); ++place) {
-    Weight weight = weights_[neighbors[place].edge];
-    weight = weight < last + (place <= step.place) ? kInfinity : weight;
-    best = weight < lightest ? place : best;
-    lightest = std::min(lightest, weight);
-  }
-  if (lightest != kInfinity) push_step(node, {mark.distance + lightest, step.mark, best});
+  const auto push_lightest = [&](auto&& is_taken) {
+    Weight lightest = kInfinity;
+    int best = 0;
+    for (int place = 0; place < static_cast<int>(neighbors.size()); ++place) {
+      Weight weight = weights_[neighbors[place].edge];
+      const bool is_done = weight < last + (place <= step.place);
+      weight |= -Weight{is_done | is_taken(neighbors[place].vertex, weight)} & kInfinity;
+      best = weight < lightest ? place : best;
+      lightest = std::min(lightest, weight);
+    }
+    if (lightest < kInfinity) push_step(node, {mark.distance + lightest, step.mark, best});
+  };
+  if (root_ == kNone) return push_lightest([](int, Weight) { return false; });
+  const Weight time = search_.elapsed() - search_.radius(node) + mark.distance;
+  push_lightest(
+      [&](int vertex, Weight weight) { return routes_[vertex].distance <= time + weight; });
 }
 
 // Takes the step that the radius has reached.

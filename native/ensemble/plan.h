@@ -72,7 +72,7 @@ struct Stage {
   double widening;  // See Region::gather.
   double depth;     // In nats; see Pruning.
   int width;
-  double temper;    // The log odds between two cosets, for each nat between their sums.
+  double temper;  // The log odds between two cosets, for each nat between their sums.
   double enough;  // A lead at which the later stages are not needed.
 };
 
