@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import chromobius
 import numpy as np
-import stim
 
 import exactqec as xq
 from timing import best_times, exponent, print_table
@@ -17,20 +16,9 @@ P = 0.07
 HEADER = ["d", "n", "shots", "µs", "Chromobius µs", "ratio", "failures", "Chromobius failures"]
 
 
-def chromobius_decoder(code: xq.CssCode, model: xq.ErrorModel) -> chromobius.CompiledDecoder:
-    dem = stim.DetectorErrorModel()
-    for instruction in model.to_dem():
-        if instruction.type == "error":
-            dem.append(instruction)
-    # Chromobius reads a detector's basis and colour from its fourth coordinate: 3 to 5 for Z.
-    for check, color in enumerate(code.check_colors.tolist()):
-        dem.append("detector", [0, 0, 0, 3 + color], [stim.target_relative_detector_id(check)])
-    return chromobius.compile_decoder_for_dem(dem)
-
-
 def compare(code: xq.CssCode, shots: int, rounds: int) -> list[object]:
     ours = xq.RestrictionDecoder(code, P)
-    peer = chromobius_decoder(code, ours.model)
+    peer = chromobius.compile_decoder_for_dem(ours.model.to_dem())
     syndromes, flips = (
         np.packbits(bits, axis=1, bitorder="little") for bits in ours.model.sample(shots, seed=1)
     )
