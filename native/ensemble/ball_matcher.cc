@@ -76,7 +76,7 @@ void BallMatcher::scan(int mark) {
 inline void BallMatcher::push_step(int node, Step step) {
   std::vector<Step>& frontier = nodes_[node].frontier;
   frontier.push_back(step);
-  if (frontier.size() > 1) std::push_heap(frontier.begin(), frontier.end(), std::greater{});
+  if (frontier.size() > 1) push_onto_heap(frontier.begin(), frontier.end(), std::greater{});
 }
 
 // Pushes the mark's lightest step after `step`. While forcing, a ball
@@ -107,7 +107,7 @@ inline void BallMatcher::push_step_after(int node, Step step) {
 void BallMatcher::grow(int node) {
   std::vector<Step>& frontier = nodes_[node].frontier;
   const Step step = frontier.front();
-  std::pop_heap(frontier.begin(), frontier.end(), std::greater{});
+  pop_from_heap(frontier.begin(), frontier.end(), std::greater{});
   frontier.pop_back();
   if (step.place >= 0) push_step_after(node, step);
   const int place = step.place >= 0 ? step.place : ~step.place;

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/heap.h"
 #include "ensemble/layer.h"
 
 namespace exactqec {
@@ -52,7 +53,7 @@ class SourceRoutes {
   template <class Visit>
   void advance(Visit&& visit) {
     const auto [distance, vertex] = heap_.front();
-    std::pop_heap(heap_.begin(), heap_.end(), std::greater{});
+    pop_from_heap(heap_.begin(), heap_.end(), std::greater{});
     heap_.pop_back();
     if (distance != routes_[vertex].distance) return;
     for (const auto [next, edge] : layer_->neighbors[vertex]) {
@@ -79,7 +80,7 @@ class SourceRoutes {
     routes_[vertex] = {distance, edge};
     if (distance < limit_) {
       heap_.push_back({distance, vertex});
-      std::push_heap(heap_.begin(), heap_.end(), std::greater{});
+      push_onto_heap(heap_.begin(), heap_.end(), std::greater{});
     }
     return true;
   }

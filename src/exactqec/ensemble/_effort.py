@@ -42,27 +42,31 @@ def effort_for(members: int, seed: int, distance: float, *, is_colored: bool) ->
     # catches up. Such codes are seldom in doubt, so they can afford more.
     size = min(max(distance, 5), 13) if distance < math.inf else 9
     extra = size - 5
-    counts = sorted({members, *(4**power for power in range(8) if 2 * 4**power <= members)})
     # A colour code's matchings miss more, so an early lead means less.
     caution = 3 * is_colored
-    # A sum misses more of the losing class than of the winner, unless the code is so small that
-    # its region holds nearly everything.
-    doubt = min(max(distance - 3, 0) / 2, 1)
+    # A sum misses more of the losing class than of the winner, which tempering makes up for. On the
+    # smallest codes it is cheap to leave next to nothing out.
+    is_tiny = distance < 4
+    counts = sorted({members, *(4**power for power in range(8) if 2 * 4**power <= members)})
     stages = []
     for turn, count in enumerate(counts):
-        is_first = turn == 0 and members > 1
         beyond = max(0, turn - 2)  # Past the default.
+        if turn == 0 and members > 1:
+            widening, temper, enough = 0.0, 0.85 - caution / 60, min(3 + extra / 2, 5)
+        else:
+            widening = 0.15 + min(extra, 2) / 20 + beyond / 10
+            temper, enough = 0.9, min(1.5 + extra / 2, 3.5)
         stages.append(
             Stage(
                 members=count,
-                widening=0 if is_first else 0.15 + min(extra, 2) / 20 + beyond / 10,
+                widening=1 if is_tiny else widening,
                 depth=12 + extra + min(turn, 1) + beyond,
                 width=int(250 * (size / 5) ** 3 * 3**beyond * (2 if is_colored else 1)),
-                temper=1 - doubt * (0.15 + caution / 60 if is_first else 0.1),
-                enough=caution + (min(3 + extra / 2, 5) if is_first else min(1.5 + extra / 2, 3.5)),
+                temper=1 if is_tiny else temper,
+                enough=enough + caution,
             )
         )
-    gate = min(5.5 + extra / 2, 7) + 4 * is_colored
+    gate = (7 if is_tiny else min(5.5 + extra / 2, 7)) + 4 * is_colored
     return Effort(tuple(stages), seed % 2**64, gate, slope=0.7 if is_colored else 0.9)
 
 
@@ -70,8 +74,10 @@ def seconds_per_shot(reading: Reading, *, with_sums: bool) -> float:
     """A rough count of the work, from the model alone. The denser the defects, the more doubt."""
     rates = -np.expm1(-2 * (reading.mechanisms.checks @ reading.chances)) / 2
     defects = float(rates.sum())
-    each = 3e-7 if reading.decomposition.colors is None else 2e-6
+    each, crowded = (3e-7, 1e-2) if reading.decomposition.colors is None else (1.5e-6, 2e-2)
     if with_sums and defects:
-        density = defects / np.count_nonzero(rates)
-        each = 3 * each + min(3e4 * each * density**3, 2e-4)
+        # A herald is a sector of its own. Heralded errors make many defects, and little doubt.
+        sizes = np.bincount(reading.decomposition.sectors[rates > 0])
+        density = 0 if np.sum(sizes == 1) > sizes.sum() / 10 else defects / sizes.sum()
+        each = 2 * each + min(crowded * density**3, 3e-4)
     return 2e-7 + each * defects
