@@ -60,14 +60,15 @@ def speed_rows(cases: list[Case], budget: float) -> Rows:
     for case in available(cases):
         ensemble = xq.EnsembleDecoder(case.model)
         decoders = case.peer(), ours(xq.CorrelatedDecoder(case.model)), ours(ensemble)
-        shots = next(case.batches(50_000))[0]
-        shots = shots[: max(800, int(budget / seconds_in_turns(shots[:80], *decoders).sum()))]
+        # Enough for the rare doubtful shots to count, and for the calls' own cost not to.
+        count = max(1000, int(budget / case.dem.num_detectors / case.p))
+        shots = np.vstack([events for events, _ in case.batches(count)])
         peer, *own = seconds_in_turns(shots, *decoders)
         each = []
-        for shot in shots[:10_000, np.newaxis]:
-            began = time.perf_counter()
+        for shot in shots[:4000, np.newaxis]:
+            began = time.thread_time()
             decoders[2](shot)
-            each.append(time.perf_counter() - began)
+            each.append(time.thread_time() - began)
         slow = 1e3 * float(np.quantile(each, 0.999))
         yield [case, f"{len(shots):,}", 1e6 * peer, *(t / peer for t in own), slow]
 
@@ -77,12 +78,12 @@ def speed() -> None:
     cases += [Case("stim", d, 0.005) for d in (5, 7, 11, 17)]
     cases += [Case("surface", d, p) for p in (0.001, 0.002) for d in (5, 7, 9, 11)]
     header = ["circuit", "shots", "PyMatching, µs", "correlated", "ensemble", "99.9%, ms"]
-    print_table("Time over correlated PyMatching's", header, speed_rows(cases, 2))
+    print_table("Time over correlated PyMatching's", header, speed_rows(cases, 15_000))
 
 
 def color_speed() -> None:
     header = ["circuit", "shots", "Chromobius, µs", "correlated", "ensemble", "99.9%, ms"]
-    print_table("Time over Chromobius's", header, speed_rows([Case(*c) for c in COLORED], 3))
+    print_table("Time over Chromobius's", header, speed_rows([Case(*c) for c in COLORED], 1000))
 
 
 def gap_speed() -> None:
@@ -225,7 +226,7 @@ def sycamore_speed() -> None:
             dem, shots, _ = next(sycamore_halves(rounds))
             own = ours(xq.EnsembleDecoder(xq.ErrorModel.from_dem(dem)))
             decoders = pymatching_for(dem, True), belief_matching_for(dem), own
-            yield [rounds, *(1e6 * seconds_in_turns(shots[: 4000 // rounds], *decoders) / rounds)]
+            yield [rounds, *(1e6 * seconds_in_turns(shots[: 2400 // rounds], *decoders) / rounds)]
 
     header = ["rounds", "correlated PyMatching", "beliefmatching", "ensemble"]
     print_table("Sycamore, µs a round", header, rows())
