@@ -7,8 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from exactqec._arrays import Bits, Indices, Sparse
-from exactqec.ensemble._symptoms import components
-from exactqec.graphs._graph import Graph, Ragged
+from exactqec.graphs._graph import Graph, Ragged, components
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Layer:
         shift = count * flips[is_inner].astype(int)
         # Vertex v stands for not adding check v, and vertex count + v for adding it.
         without, added = components(
-            np.append(a, a + count), np.append(b + shift, b + count - shift), 2 * count
+            2 * count, np.append(a, a + count), np.append(b + shift, b + count - shift)
         ).reshape(2, count)
         if np.any(without == added):
             return None

@@ -10,7 +10,7 @@ from exactqec._native.ensemble import GapKernel
 from exactqec.batches._shots import Shots
 from exactqec.ensemble._driver import no_gaps
 from exactqec.ensemble._layers import Layer
-from exactqec.ensemble._symptoms import components
+from exactqec.graphs._graph import components
 
 # Weights are rounded to this, and their sum must stay far below 2^61 of it.
 _UNIT = 2.0**-34
@@ -26,10 +26,10 @@ class MatchingGaps:
         count = checks.shape[0]
         first, second = Layer.of(checks).ends.T
         # Edges with no detector are a piece too.
-        names = np.append(components(first[second >= 0], second[second >= 0], count), count)
+        names = np.append(components(count, first[second >= 0], second[second >= 0]), count)
         own = _rounded(weights)
         a, b = np.array([first, second])[:, np.isfinite(weights)] % (count + 1)
-        self.is_every_shot_possible = not components(a, b, count + 1).any()
+        self.is_every_shot_possible = not components(count + 1, a, b).any()
         self._pieces = []
         for name in np.unique(names[first[np.diff(observables.indptr) > 0]]):
             edges, is_inside = np.flatnonzero(names[first] == name), names[:-1] == name

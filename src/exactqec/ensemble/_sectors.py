@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse
 
 from exactqec._arrays import Floats, Indices
-from exactqec.ensemble._symptoms import Symptoms, column_of_each_entry, components
+from exactqec.ensemble._symptoms import Symptoms, column_of_each_entry
+from exactqec.graphs._graph import components
 
 
 def find_sectors(mechanisms: Symptoms, chances: Floats, parts: Symptoms) -> Indices:
@@ -24,7 +25,7 @@ def find_sectors(mechanisms: Symptoms, chances: Floats, parts: Symptoms) -> Indi
     single_prints[first[singles[::-1]]] = prints[singles[::-1]]
     a, b = first[pairs], second[pairs]
     is_sum = single_prints[a] ^ single_prints[b] == prints[pairs]
-    sectors = components(a[~is_sum], b[~is_sum], count)
+    sectors = components(count, a[~is_sum], b[~is_sum])
     a, b = sectors[a], sectors[b]
     if np.all(a == b):
         return sectors

@@ -78,11 +78,3 @@ def xor_columns(matrix: Sparse, words: NDArray[Any]) -> NDArray[Any]:
 
 def column_of_each_entry(matrix: Sparse) -> Indices:
     return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-
-
-def components(first: Indices, second: Indices, count: int) -> Indices:
-    """For each of `count` vertices, the number of its component in the graph with those edges."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
-    graph = scipy.sparse.coo_matrix((np.ones(len(first), bool), (first, second)), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])

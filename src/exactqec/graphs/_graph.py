@@ -70,3 +70,11 @@ class Graph:
 def hyperedges(checks: Sparse) -> Indices:
     """The columns of a CSC matrix that flip more than two detectors."""
     return np.flatnonzero(np.diff(checks.indptr) > 2)
+
+
+def components(count: int, first: Indices, second: Indices) -> Indices:
+    """The number of each of `count` vertices' components, given the two ends of each edge."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
+
+    links = scipy.sparse.csr_matrix((np.ones(len(first), bool), (first, second)), (count, count))
+    return np.asarray(connected_components(links, directed=False)[1])

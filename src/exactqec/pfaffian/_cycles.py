@@ -12,17 +12,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from exactqec._arrays import Indices
-from exactqec.graphs._graph import Graph
+from exactqec.graphs._graph import Graph, components
 
 Labels: TypeAlias = NDArray[Any]
-
-
-def components(count: int, first: Indices, second: Indices) -> Indices:
-    """The number of each vertex's component, given the two ends of each edge."""
-    from scipy.sparse.csgraph import connected_components
-
-    links = scipy.sparse.csr_matrix((np.ones(len(first)), (first, second)), (count, count))
-    return np.asarray(connected_components(links, directed=False)[1])
 
 
 def spanning_forest(graph: Graph, usable: NDArray[np.bool_] | None = None) -> Indices:

@@ -13,8 +13,8 @@ import numpy as np
 
 from exactqec._arrays import Indices
 from exactqec._gf2 import Span
-from exactqec.graphs._graph import Graph
-from exactqec.pfaffian._cycles import components, cycle_labels, spanning_forest
+from exactqec.graphs._graph import Graph, components
+from exactqec.pfaffian._cycles import cycle_labels, spanning_forest
 from exactqec.pfaffian._short_faces import following_from_short_faces
 from exactqec.pfaffian._torus import Neighbors, rotations_from_faces
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from exactqec._arrays import Indices, Sparse
 from exactqec._gf2 import Span, column_masks
-from exactqec.graphs._graph import Graph
-from exactqec.pfaffian._cycles import Labels, components, cycle_labels, potentials, spanning_forest
+from exactqec.graphs._graph import Graph, components
+from exactqec.pfaffian._cycles import Labels, cycle_labels, potentials, spanning_forest
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from exactqec._arrays import Indices
-from exactqec.graphs._graph import Graph
-from exactqec.pfaffian._cycles import components
+from exactqec.graphs._graph import Graph, components
 
 _LARGEST_DEGREE = 8
 
