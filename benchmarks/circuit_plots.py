@@ -1,4 +1,4 @@
-"""The two plots of docs/circuits.md, in about ten minutes.
+"""The two plots of docs/circuits.md, in about a quarter of an hour each.
 
 python benchmarks/circuit_plots.py rivals|calibration OUT.png
 """
@@ -16,7 +16,7 @@ from timing import print_table
 
 def rivals(axes: plt.Axes) -> None:
     """Failures against time, on the same shots."""
-    case, count = Case("stim", 7, 0.006), 10_000
+    case, count = Case("stim", 7, 0.006), 4000
     decoders = {
         "PyMatching": pymatching_for(case.dem, False),
         "correlated PyMatching": pymatching_for(case.dem, True),
@@ -25,23 +25,27 @@ def rivals(axes: plt.Axes) -> None:
         "CorrelatedDecoder": ours(xq.CorrelatedDecoder(case.model)),
         "EnsembleDecoder": ours(xq.EnsembleDecoder(case.model)),
     }
-    shots, flips = next(case.batches(count))
+    shots, flips = next(case.batches(10_000))
     seconds, failures = dict.fromkeys(decoders, 0.0), dict.fromkeys(decoders, 0)
-    for rows in np.array_split(np.arange(count), 20):
+    for rows in np.array_split(np.arange(count), 8):
         for name, decode in decoders.items():
             began = time.thread_time()
             failures[name] += int(np.sum(decode(shots[rows]) != flips[rows]))
             seconds[name] += (time.thread_time() - began) / count
     table = [[name, 1e6 * seconds[name], failures[name]] for name in decoders]
+    draw_rivals(axes, case, count, table)
+
+
+def draw_rivals(axes: plt.Axes, case: Case, count: int, table: list[list]) -> None:
     print_table(f"{case}, {count:,} shots", ["decoder", "µs", "failures"], table)
     for name, microseconds, failed in table:
         color = "tab:blue" if name.endswith("Decoder") else "dimgray"
         axes.errorbar(microseconds, failed, failed**0.5, fmt="o", color=color, capsize=2)
-        is_left = name.startswith("Tesseract")
+        is_left = microseconds > 1e4
         axes.annotate(
             name,
             (microseconds, failed),
-            (-7 if is_left else 7, -13 if is_left or name.endswith("Decoder") else 5),
+            (-7 if is_left else 7, -15 if name.endswith(("Decoder", "beam")) else 5),
             textcoords="offset points",
             ha="right" if is_left else "left",
             color=color,
