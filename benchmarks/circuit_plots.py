@@ -1,4 +1,4 @@
-"""The two plots of docs/circuits.md, in about a quarter of an hour each.
+"""The plots of the README and of docs/gaps.md, in about a quarter of an hour each.
 
 python benchmarks/circuit_plots.py rivals|calibration OUT.png
 """

@@ -1,4 +1,4 @@
-# Wheels, other versions and other platforms. docs/quick-start.md lists the targets.
+# Wheels, other versions and other platforms. docs/development.md lists the targets.
 CLANG ?= clang++-16
 # Leave empty for every native module.
 MODULES ?=

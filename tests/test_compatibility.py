@@ -26,7 +26,7 @@ RELEASED = {
 
 
 @pytest.mark.parametrize(
-    ("module", "page"), [(xq, "api.md"), (studies, "studies.md"), (theory, "paper.md")]
+    ("module", "page"), [(xq, "api.md"), (studies, "api.md"), (theory, "paper.md")]
 )
 def test_released_names_are_exported_and_documented(module, page):
     assert set(RELEASED[module].split()) <= set(module.__all__)

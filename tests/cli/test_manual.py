@@ -1,4 +1,4 @@
-"""The commands in docs/command-line.md."""
+"""The commands in docs/command-line.md and docs/sinter.md."""
 
 import re
 import shlex
@@ -10,12 +10,13 @@ import stim
 import exactqec as xq
 from commands import output
 
-PAGE = Path(__file__).parents[2] / "docs" / "command-line.md"
+PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("command-line.md", "sinter.md")]
 
 
 def test_the_pages_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    script = "".join(re.findall(r"```sh\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL))
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    script = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     counts = []
     for line in filter(None, script.replace("\\\n", "").splitlines()):
         program, *arguments = shlex.split(line)
