@@ -26,11 +26,11 @@ class Layer:
     @property
     def inner_edges(self) -> Ragged:
         edges = np.flatnonzero(self.ends[:, 1] >= 0)
-        return grouped(self.ends[edges].ravel(), np.repeat(edges, 2), self.num_vertices)
+        return Ragged.grouped(self.ends[edges].ravel(), np.repeat(edges, 2), self.num_vertices)
 
     @property
     def exits(self) -> Ragged:
-        return grouped(self.ends[self._exits, 0], self._exits, self.num_vertices)
+        return Ragged.grouped(self.ends[self._exits, 0], self._exits, self.num_vertices)
 
     @cached_property
     def _exits(self) -> Indices:
@@ -71,12 +71,6 @@ class Layer:
         graph = scipy.sparse.csr_matrix((np.ones(len(a)), (a, b)), (self.num_vertices,) * 2)
         steps = dijkstra(graph, False, vertices[is_source], unweighted=True, min_only=True)
         return float(steps[vertices[~is_source]].min(initial=np.inf)) + 2
-
-
-def grouped(owners: Indices, items: Indices, count: int) -> Ragged:
-    """The items of each of `count` owners, in their order."""
-    starts = np.cumsum(np.bincount(owners + 1, minlength=count + 1), dtype=np.int32)
-    return Ragged(starts, items[np.argsort(owners, kind="stable")].astype(np.int32))
 
 
 def by_column(matrix: Sparse) -> Ragged:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from exactqec._arrays import Bits, Floats, Indices, Sparse
 from exactqec.ensemble._decomposition import Decomposition
-from exactqec.ensemble._layers import by_column, grouped
+from exactqec.ensemble._layers import by_column
 from exactqec.ensemble._symptoms import Symptoms, column_of_each_entry, xor_columns
 from exactqec.ensemble._views import View, views_of
 from exactqec.ensemble._windows import detector_times, window_bounds
@@ -90,13 +90,13 @@ def plan(
     is_idle = np.bincount(parts.checks.indices, minlength=len(names)) == 0
     sector_of = np.where(is_idle, len(used), np.searchsorted(used, names)).astype(np.int32)
     starts += starts[-1:] * int(is_idle.any())
-    members = grouped(sector_of, np.arange(len(names)), len(starts) - 1)
+    members = Ragged.grouped(sector_of, np.arange(len(names)), len(starts) - 1)
     vertex_of = np.empty(len(names), np.int32)
     vertex_of[members.items] = np.arange(len(names)) - members.starts[sector_of[members.items]]
 
     sources, targets, shared = _pairs(membership)
     links = np.unique(part_sectors[targets] * len(starts) + part_sectors[sources])
-    partners = grouped(links // len(starts), links % len(starts), len(starts) - 1).rows()
+    partners = Ragged.grouped(links // len(starts), links % len(starts), len(starts) - 1).rows()
     sectors = []
     for index, (start, stop) in enumerate(pairwise(starts)):
         own = parts[start:stop]
@@ -135,8 +135,8 @@ def plan(
         part_observables=by_column(parts.observables),
         part_mechanisms=by_column(membership.T),
         part_flips=xor_columns(parts.observables, flips),
-        partners=grouped(sources, targets, len(parts)),
-        shared_mechanisms=grouped(sources, shared, len(parts)).items,
+        partners=Ragged.grouped(sources, targets, len(parts)),
+        shared_mechanisms=Ragged.grouped(sources, shared, len(parts)).items,
         mechanism_detectors=by_column(mechanisms.checks),
         first_mechanism=np.searchsorted(mechanisms.detector(0), np.arange(len(names) + 1)).astype(
             np.int32

@@ -24,6 +24,12 @@ class Ragged(NamedTuple):
         starts = np.cumsum([0, *map(len, listed)], dtype=np.int32)
         return cls(starts, np.fromiter(chain.from_iterable(listed), np.int32))
 
+    @classmethod
+    def grouped(cls, owners: Indices, items: Indices, count: int) -> "Ragged":
+        """The items of each of `count` owners, in their order."""
+        starts = np.cumsum(np.bincount(owners + 1, minlength=count + 1), dtype=np.int32)
+        return cls(starts, items[np.argsort(owners, kind="stable")].astype(np.int32))
+
     def rows(self) -> list[list[int]]:
         starts, items = self.starts.tolist(), self.items.tolist()
         return [items[starts[row] : starts[row + 1]] for row in range(len(starts) - 1)]
@@ -56,9 +62,7 @@ class Graph:
     def half_edges(self) -> Ragged:
         """The half-edges at each vertex, without those of loops."""
         halves = np.flatnonzero(np.repeat(self.ends[:, 0] != self.ends[:, 1], 2))
-        owners = self.ends.ravel()[halves]
-        starts = np.cumsum(np.bincount(owners + 1, minlength=self.num_vertices + 1), dtype=np.int32)
-        return Ragged(starts, halves[np.argsort(owners, kind="stable")].astype(np.int32))
+        return Ragged.grouped(self.ends.ravel()[halves], halves, self.num_vertices)
 
     def adjacency(self) -> Sparse:
         """The symmetric CSR matrix of which different vertices are joined."""

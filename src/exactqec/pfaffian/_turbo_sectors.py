@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
 from exactqec._arrays import Indices
 from exactqec._errors import UnsupportedModelError
+from exactqec.graphs._graph import components
 from exactqec.models._error_model import ErrorModel
 from exactqec.models._parts import Parts
 
@@ -53,15 +53,15 @@ def _two_color(model: ErrorModel, parts: Parts) -> np.ndarray:
         raise UnsupportedModelError(
             f"{model._describe(int(np.argmax(sizes > 2)))} has more than two `^` parts"
         )
-    checks = parts.check_matrix
-    pieces = _components(scipy.sparse.bmat([[None, checks.T], [checks, None]]))[: checks.shape[1]]
+    checks = parts.check_matrix.tocoo()
+    width = checks.shape[1]
+    pieces = components(sum(checks.shape), checks.col, width + checks.row)[:width]
     count = int(pieces.max(initial=0)) + 1
     pairs = np.flatnonzero(sizes == 2)
     a, b = (pieces[membership.indices[membership.indptr[pairs] + side]] for side in (0, 1))
     # Node k says that piece k is in the first sector, and node count + k that it is in the second.
     ends = np.append(a, b), np.append(b, a) + count
-    implied = scipy.sparse.coo_matrix((np.ones(2 * len(a)), ends), shape=(2 * count, 2 * count))
-    if_first, if_second = _components(implied).reshape(2, count)
+    if_first, if_second = components(2 * count, *ends).reshape(2, count)
     torn = np.flatnonzero(if_first[a] == if_second[a])
     if len(torn):
         worst = torn[np.argmax(a[torn] == b[torn])]
@@ -69,9 +69,3 @@ def _two_color(model: ErrorModel, parts: Parts) -> np.ndarray:
             f"both `^` parts of {model._describe(int(pairs[worst]))} fall in one sector"
         )
     return (if_first > if_second)[pieces]
-
-
-def _components(graph: scipy.sparse.spmatrix) -> Indices:
-    from scipy.sparse.csgraph import connected_components
-
-    return np.asarray(connected_components(graph, directed=False)[1])
