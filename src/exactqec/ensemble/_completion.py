@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 
 from exactqec._arrays import Bits, Floats, Sparse, apply_mod2
 from exactqec._gf2 import Basis
 from exactqec.batches._shots import Shots
 from exactqec.ensemble._reading import Reading
+from exactqec.matching._mechanisms import MechanismSums, exclusive_paulis
 from exactqec.models._error_model import ErrorModel
 
 
@@ -20,37 +20,25 @@ class Completion:
         lone = np.flatnonzero((np.diff(membership.indptr) == 1) & (reading.chances > 0))
         self._lone_parts = membership.indices[membership.indptr[lone]]
         self._lone_mechanisms = reading.originals[lone]
-        self._symptoms = scipy.sparse.vstack([model.check_matrix, model.observables], "csc")
+        self._sums = MechanismSums(model)
 
     def errors(self, shots: Shots, parts: Bits, likeliest: Bits, flips: Bits) -> Bits:
         """Errors with the shots' syndromes and `flips`, from `parts` that change `likeliest`."""
         errors = np.zeros((len(shots), self._model.num_mechanisms), np.uint8)
         errors[:, self._lone_mechanisms] = parts[:, self._lone_parts]
         errors ^= likeliest
-        missing = np.hstack([shots.bits, flips]) ^ apply_mod2(self._symptoms, errors)
+        missing = np.hstack([shots.bits, flips]) ^ apply_mod2(self._sums.symptoms, errors)
         for row in np.flatnonzero(missing.any(axis=1)).tolist():
-            rest = self._whole_basis.solve(missing[row])
-            if rest is None:
-                raise ValueError(
-                    f"No sum of the model's errors has both the syndrome of shot "
-                    f"{shots.first + row} and the flips that its matching gives, so the answer "
-                    "cannot be written as mechanisms. decode_batch gives its prediction."
-                )
-            errors[row] ^= rest
+            errors[row] ^= self._sums.solve(missing[row], shots.first + row)
         if not self._model._has_exclusive_paulis():
             return errors
         x, y, z = np.split(errors, 3, axis=1)
-        x, z = x ^ y, z ^ y
-        return np.hstack([x & ~z, x & z, z & ~x])
+        return exclusive_paulis(x ^ y, z ^ y)
 
     def any_error(self, syndrome: Bits, chances: Floats | None) -> Bits | None:
         """Possible mechanisms of the reading with that syndrome, left-out ones only if need be."""
         basis = self._own_detector_basis if chances is None else self._detector_basis(chances)
         return basis.solve(syndrome & ~self._reading.is_ignored)
-
-    @cached_property
-    def _whole_basis(self) -> Basis:
-        return Basis(self._symptoms, np.argsort(-self._model.probabilities, kind="stable"))
 
     @cached_property
     def _own_detector_basis(self) -> Basis:

@@ -8,8 +8,8 @@ import scipy.sparse
 
 from exactqec._arrays import Bits, Floats, apply_mod2
 from exactqec._errors import UnsupportedModelError
-from exactqec._gf2 import Basis
 from exactqec.graphs._graph import Graph, hyperedges
+from exactqec.matching._mechanisms import MechanismSums, exclusive_paulis
 from exactqec.models._error_model import ErrorModel
 from exactqec.models._parts import odd_probabilities
 
@@ -27,7 +27,7 @@ class MatchingEdges:
     """One edge for each part, or for each mechanism of a model that has no parts."""
 
     def __init__(self, model: ErrorModel) -> None:
-        self._model = model
+        self._model, self._sums = model, MechanismSums(model)
         self.parts = model._as_parts()
         _refuse_hyperedges(model)
         self.graph = Graph.from_check_matrix(self.parts.check_matrix)
@@ -64,13 +64,14 @@ class MatchingEdges:
         if not self._model._has_parts():
             return joins
         if self._model._has_exclusive_paulis():
-            x, z = np.split(joins, 2, axis=1)
-            return np.hstack([x & ~z, x & z, z & ~x])
+            return exclusive_paulis(*np.split(joins, 2, axis=1))
         errors = np.zeros((len(joins), self._model.num_mechanisms), np.uint8)
         found = self._lone_mechanisms >= 0
         errors[:, self._lone_mechanisms[found]] = joins[:, found]
-        for row in np.flatnonzero(joins[:, ~found].any(axis=1)):
-            errors[row] ^= self._combine(joins[row] & ~found, first_shot + int(row))
+        for row in np.flatnonzero(joins[:, ~found].any(axis=1)).tolist():
+            symptoms = scipy.sparse.vstack([self.parts.check_matrix, self.parts.observables])
+            missing = apply_mod2(symptoms, joins[[row]] & ~found)[0]
+            errors[row] ^= self._sums.solve(missing, first_shot + row)
         return errors
 
     @cached_property
@@ -83,22 +84,6 @@ class MatchingEdges:
         mechanisms = np.full(membership.shape[0], -1)
         mechanisms[edges] = lone[first]
         return mechanisms
-
-    @cached_property
-    def _basis(self) -> Basis:
-        model = self._model
-        symptoms = scipy.sparse.vstack([model.check_matrix, model.observables], "csc")
-        return Basis(symptoms, np.argsort(-model.probabilities, kind="stable"))
-
-    def _combine(self, join: Bits, shot: int) -> Bits:
-        symptoms = scipy.sparse.vstack([self.parts.check_matrix, self.parts.observables])
-        error = self._basis.solve(apply_mod2(symptoms, join[np.newaxis])[0])
-        if error is None:
-            raise ValueError(
-                f"The matching of shot {shot} uses a `^` part that no sum of the model's errors "
-                "gives, so it cannot be written as mechanisms. decode_batch gives its prediction."
-            )
-        return error
 
 
 def _refuse_hyperedges(model: ErrorModel) -> None:
