@@ -1,6 +1,5 @@
 """Maximum-likelihood decoding: the likeliest coset, with its exact probability."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from exactqec._gf2 import bits_of
 from exactqec._native.pfaffian import TIE
 from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
+from exactqec.decoders._listing import list_cosets
 from exactqec.models._error_model import ErrorModel
-from exactqec.pfaffian._model_cosets import MAX_LISTED_OBSERVABLES, PfaffianCosets
+from exactqec.pfaffian._model_cosets import PfaffianCosets
 from exactqec.pfaffian._piece_cosets import RUNGS, first_of_likeliest, leads
 from exactqec.sweep._driver import SweepCosets
 
@@ -90,7 +90,8 @@ class CosetDecoder(GapDecoder):
 
         An impossible coset gives -inf. The arguments are those of `decode_batch`.
         """
-        return self._list(
+        return list_cosets(
+            self,
             lambda chunk: self._log_cosets(chunk, each_coset=True),
             *(shots, threads, bit_packed_shots, probabilities),
         )
@@ -113,7 +114,7 @@ class CosetDecoder(GapDecoder):
             chances = np.exp(logs - logs.max(axis=1, keepdims=True))
             return chances / chances.sum(axis=1, keepdims=True)
 
-        return self._list(normalized, shots, threads, bit_packed_shots, probabilities)
+        return list_cosets(self, normalized, shots, threads, bit_packed_shots, probabilities)
 
     def marginals(
         self,
@@ -137,27 +138,6 @@ class CosetDecoder(GapDecoder):
             lambda chunk: (solver.marginals(chunk),),
             *(shots, threads, bit_packed_shots, probabilities),
             values_per_shot=self.model.num_mechanisms,
-        )[0]
-
-    def _list(
-        self,
-        work: Callable[[Shots], Floats],
-        shots: ArrayLike,
-        threads: int | None,
-        packed: bool,
-        probabilities: ArrayLike | None,
-    ) -> Floats:
-        count = self.model.num_observables
-        if count > MAX_LISTED_OBSERVABLES:
-            raise UnsupportedModelError(
-                f"The model has 2^{count} cosets, too many to list: the limit is "
-                f"2^{MAX_LISTED_OBSERVABLES}. decode_batch(return_weights=True) gives the "
-                "likeliest and its probability."
-            )
-        return self._map(
-            lambda chunk: (work(chunk),),
-            *(shots, threads, packed, probabilities),
-            values_per_shot=2**count,
         )[0]
 
     def _log_cosets(self, shots: Shots, *, each_coset: bool) -> Floats:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from exactqec._arrays import Floats, as_integer
-from exactqec._errors import UnsupportedModelError
 from exactqec.batches._shots import Shots
 from exactqec.decoders._correlated import MatchingsDecoder
+from exactqec.decoders._listing import list_cosets
 from exactqec.ensemble._driver import OUTCOMES, Answers, Driver
 from exactqec.models._error_model import ErrorModel
-from exactqec.pfaffian._model_cosets import MAX_LISTED_OBSERVABLES
 
 MAX_MEMBERS = 1024
 # A coset that is farther behind than this many nats gets a posterior of 0.
@@ -79,19 +78,12 @@ class EnsembleDecoder(MatchingsDecoder):
 
         The arguments are those of `decode_batch`.
         """
-        count = self.model.num_observables
-        if count > MAX_LISTED_OBSERVABLES:
-            raise UnsupportedModelError(
-                f"The model has 2^{count} cosets, too many to list: the limit is "
-                f"2^{MAX_LISTED_OBSERVABLES}. gaps says how far the likeliest leads."
-            )
 
-        def work(chunk: Shots) -> tuple[Floats]:
+        def work(chunk: Shots) -> Floats:
             answers = self._answer(chunk, limit=_POSTERIOR_REACH, posteriors=True)
-            return (np.asarray(answers.posteriors),)
+            return np.asarray(answers.posteriors)
 
-        arguments = shots, threads, bit_packed_shots, probabilities
-        return self._map(work, *arguments, values_per_shot=2**count)[0]
+        return list_cosets(self, work, shots, threads, bit_packed_shots, probabilities)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self.model,), self._options
