@@ -75,8 +75,9 @@ class MinWeightDecoder(GapDecoder):
         return (self.model,), {"method": self._method}
 
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
-        flips, joins, totals = self._match(shots, self.model._predicts_errors(), with_weights)
-        return (flips if joins is None else joins), totals
+        return self._match(
+            shots, self._own_weights(shots), self.model._predicts_errors(), with_weights
+        )
 
     def _predict_one(self, syndrome: Bits, with_weight: bool) -> tuple[Bits, float | None]:
         start = self._negative
@@ -90,10 +91,9 @@ class MinWeightDecoder(GapDecoder):
         return (flips if joins is None else joins)[0], None if totals is None else totals.item()
 
     def _predict_with_gaps(self, shots: Shots, limit: float) -> tuple[Bits, Floats]:
-        finder = self._gap_finder
-        flips, _ = self._predict(shots, False)
-        weights = None if shots.probabilities is None else self._edges.weights(shots.probabilities)
-        return flips, finder.find(shots, weights, limit)
+        finder, weights = self._gap_finder, self._own_weights(shots)
+        predictions, _ = self._match(shots, weights, self.model._predicts_errors(), False)
+        return predictions, finder.find(shots, weights, limit)
 
     def _gaps(self, shots: Shots, limit: float) -> Floats:
         if shots.probabilities is None and self._gap_finder.is_every_shot_possible:
@@ -106,28 +106,30 @@ class MinWeightDecoder(GapDecoder):
         return MatchingGaps(parts.check_matrix, parts.observables, self._weights)
 
     def _correct(self, shots: Shots) -> Bits:
-        _, joins, _ = self._match(shots, True, False)
-        assert joins is not None
+        joins, _ = self._match(shots, self._own_weights(shots), True, False)
         return self._edges.to_mechanisms(joins, shots.first)
 
+    def _own_weights(self, shots: Shots) -> Floats | None:
+        return None if shots.probabilities is None else self._edges.weights(shots.probabilities)
+
     def _match(
-        self, shots: Shots, with_joins: bool, with_weights: bool
-    ) -> tuple[Bits, Bits | None, Floats | None]:
+        self, shots: Shots, weights: Floats | None, with_joins: bool, with_totals: bool
+    ) -> tuple[Bits, Floats | None]:
+        """The joins if they are asked for, and else the flips. `weights` are the shots' own."""
         start, sizes = self._negative, None
-        if shots.probabilities is not None:
-            weights = self._edges.weights(shots.probabilities)
+        if weights is not None:
             start, sizes = self._edges.negative(weights), np.abs(weights)
         data, packed = shots.data, shots.packed
         if start.syndromes is not None:
             data, packed = shots.bits ^ start.syndromes, False
         flips = _for_each(shots, start.flips)
         joins = _for_each(shots, start.joins) if with_joins else None
-        totals = _for_each(shots, start.totals) if with_weights else None
+        totals = _for_each(shots, start.totals) if with_totals else None
         separator = self._method == "separator"
         solved, _ = self._matcher.solve(data, packed, sizes, separator, flips, joins, totals)
         if solved < len(shots):
             raise shots.impossible(solved)
-        return flips, joins, totals
+        return (flips if joins is None else joins), totals
 
 
 def _for_each(shots: Shots, rows: NDArray[Any]) -> NDArray[Any]:
