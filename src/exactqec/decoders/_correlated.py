@@ -1,7 +1,5 @@
 """Correlated matching: what one basis's matching says of the other's errors is used."""
 
-from abc import abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,15 +18,15 @@ class MatchingsDecoder(GapDecoder):
 
     _takes_probabilities = True
 
-    def __init__(self, model: ErrorModel, *, with_sums: bool) -> None:
+    def __init__(self, model: ErrorModel, *, members: int, seed: int) -> None:
         super().__init__(model)
-        self._planned = self._without_idle_detectors()
-        self._reading = read(self._planned)
-        self._seconds_per_shot = seconds_per_shot(self._reading, with_sums=with_sums)
+        planned = self._without_idle_detectors()
+        self._reading = read(planned)
+        self._seconds_per_shot = seconds_per_shot(self._reading, with_sums=members > 0)
+        self._driver = Driver(planned, self._reading, members, seed)
 
-    @abstractmethod
     def _answer(self, shots: Shots, **wanted: Any) -> Answers:
-        """`Driver.decode`, by the right driver."""
+        return self._driver.decode(shots, **wanted)
 
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
         answers = self._answer(shots, errors=self.model._predicts_errors(), weights=with_weights)
@@ -72,17 +70,7 @@ class CorrelatedDecoder(MatchingsDecoder):
     """
 
     def __init__(self, model: ErrorModel) -> None:
-        super().__init__(model, with_sums=False)
-        self._driver = Driver(self._planned, self._reading, with_cuts=False)
+        super().__init__(model, members=0, seed=0)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self.model,), {}
-
-    def _answer(self, shots: Shots, **wanted: Any) -> Answers:
-        return (self._gap_driver if "limit" in wanted else self._driver).decode(shots, **wanted)
-
-    @cached_property
-    def _gap_driver(self) -> Driver:
-        driver = Driver(self._planned, self._reading, with_cuts=True)
-        driver.require_gaps()
-        return driver

@@ -10,7 +10,7 @@ from exactqec._arrays import Floats, as_integer
 from exactqec.batches._shots import Shots
 from exactqec.decoders._correlated import MatchingsDecoder
 from exactqec.decoders._listing import list_cosets
-from exactqec.ensemble._driver import OUTCOMES, Answers, Driver
+from exactqec.ensemble._driver import OUTCOMES, Answers
 from exactqec.models._error_model import ErrorModel
 
 MAX_MEMBERS = 1024
@@ -48,10 +48,7 @@ class EnsembleDecoder(MatchingsDecoder):
         )
         if members > MAX_MEMBERS:
             raise ValueError(f"members must be at most {MAX_MEMBERS}, not {members}.")
-        super().__init__(model, with_sums=True)
-        self._driver = Driver(
-            self._planned, self._reading, with_cuts=True, members=members, seed=seed
-        )
+        super().__init__(model, members=members, seed=seed)
         self._options = {"members": members, "seed": seed}
         self._counts = np.zeros(len(OUTCOMES), np.int64)
         self._lock = threading.Lock()
@@ -89,9 +86,7 @@ class EnsembleDecoder(MatchingsDecoder):
         return (self.model,), self._options
 
     def _answer(self, shots: Shots, **wanted: Any) -> Answers:
-        if "limit" in wanted:
-            self._driver.require_gaps()
-        answers = self._driver.decode(shots, **wanted)
+        answers = super()._answer(shots, **wanted)
         with self._lock:
             self._counts += np.bincount(answers.outcomes, minlength=len(OUTCOMES))
         return answers

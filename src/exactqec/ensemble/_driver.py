@@ -14,7 +14,7 @@ from exactqec.batches._shots import Shots
 from exactqec.ensemble._chances import departures
 from exactqec.ensemble._completion import Completion
 from exactqec.ensemble._effort import effort_for
-from exactqec.ensemble._plan import plan
+from exactqec.ensemble._plan import plan, with_cuts
 from exactqec.ensemble._reading import Reading
 from exactqec.models._error_model import ErrorModel
 from exactqec.models._parts import odd_probabilities
@@ -39,36 +39,15 @@ class Answers:
 class Driver:
     """Correlated matching if `members` is 0, and else the ensemble."""
 
-    def __init__(
-        self,
-        model: ErrorModel,
-        reading: Reading,
-        *,
-        with_cuts: bool,
-        members: int = 0,
-        seed: int = 0,
-    ) -> None:
+    def __init__(self, model: ErrorModel, reading: Reading, members: int, seed: int) -> None:
         self._model, self._reading = model, reading
-        self._likeliest = departures(model)[0]
-        self._has_likely_errors = bool(self._likeliest.any())
-        self.plan = plan(
-            reading.mechanisms,
-            reading.chances,
-            reading.decomposition,
-            with_cuts=with_cuts,
-            with_sums=members > 0,
-            every_part_decides=model._predicts_errors(),
+        self._has_likely_errors = bool(reading.likeliest.any())
+        self._plan = plan(
+            reading, with_sums=members > 0, every_part_decides=model._predicts_errors()
         )
-        self.plan.sector_of[reading.is_ignored] = -1
         is_colored = reading.decomposition.colors is not None
-        effort = effort_for(members, seed, self.plan.distance, is_colored=is_colored)
-        self._kernel = EnsembleKernel(self.plan, effort)
-
-    def require_gaps(self) -> None:
-        """Raises unless every observable can be forced."""
-        for sector in self.plan.sectors:
-            if sector.unforceable:
-                raise no_gaps(sector.unforceable[0])
+        self._effort = effort_for(members, seed, self._plan.distance, is_colored=is_colored)
+        self._kernel = EnsembleKernel(self._plan, self._effort)
 
     def decode(
         self,
@@ -80,8 +59,9 @@ class Driver:
         posteriors: bool = False,
     ) -> Answers:
         """The flips, and whatever else is asked for. Gaps are asked for by their `limit`."""
+        kernel = self._kernel if limit is None else self._gap_kernel
         model, count = self._model, len(shots)
-        data, packed, likeliest, chances = shots.data, shots.packed, self._likeliest, None
+        data, packed, likeliest, chances = shots.data, shots.packed, self._reading.likeliest, None
         if shots.probabilities is not None:
             likeliest, chances = departures(model, shots.probabilities)
             chances = np.ascontiguousarray(odd_probabilities(self._reading.merged, chances)[0])
@@ -90,18 +70,18 @@ class Driver:
         if self._has_likely_errors or chances is not None:
             data, packed = shots.bits ^ apply_mod2(model.check_matrix, likeliest), False
             flips ^= apply_mod2(model.observables, likeliest)
-        parts = np.zeros((count, len(self.plan.parts)), np.uint8) if errors else None
+        parts = np.zeros((count, len(self._plan.parts)), np.uint8) if errors else None
         totals = np.empty(count) if weights else None
         gaps = None if limit is None else np.empty(count)
         relative = np.zeros((count, 2**model.num_observables)) if posteriors else None
         results = outcomes, flips, parts, totals, gaps, relative
-        self._kernel.decode(data, packed, chances, limit or 0, *results)
+        kernel.decode(data, packed, chances, limit or 0, *results)
 
         for row in np.flatnonzero(outcomes == _IMPOSSIBLE).tolist():
             syndrome = (shots.bits if packed else data)[row]
             own = None if chances is None else chances[row : row + 1]
             views = [None if each is None else each[row : row + 1] for each in results]
-            if not self._explain_otherwise(syndrome, own, limit or 0, views):
+            if not self._explain_otherwise(kernel, syndrome, own, limit or 0, views):
                 raise shots.impossible(row)
         if relative is not None:
             cosets = np.arange(relative.shape[1]) ^ numbers_of(flips)[:, np.newaxis]
@@ -110,7 +90,12 @@ class Driver:
         return Answers(outcomes, flips, found, totals, gaps, relative)
 
     def _explain_otherwise(
-        self, syndrome: Bits, chances: Floats | None, limit: float, results: list[Any]
+        self,
+        kernel: EnsembleKernel,
+        syndrome: Bits,
+        chances: Floats | None,
+        limit: float,
+        results: list[Any],
     ) -> bool:
         """For a shot that needs errors which matching leaves out: takes those, and goes again."""
         reading = self._reading
@@ -123,7 +108,7 @@ class Driver:
         outcomes, flips, _, weights, gaps, _ = results
         for taken in (error & is_left_out, error):
             rest = syndrome ^ apply_mod2(reading.mechanisms.checks, taken[np.newaxis])
-            self._kernel.decode(rest, False, chances, limit, *results)
+            kernel.decode(rest, False, chances, limit, *results)
             if outcomes[0] != _IMPOSSIBLE:
                 break
         flips ^= apply_mod2(reading.mechanisms.observables, taken[np.newaxis])
@@ -137,8 +122,17 @@ class Driver:
         return True
 
     @cached_property
+    def _gap_kernel(self) -> EnsembleKernel:
+        """Raises unless every observable can be forced."""
+        cut = self._plan if self._effort.stages else with_cuts(self._plan)
+        for sector in cut.sectors:
+            if sector.unforceable:
+                raise no_gaps(sector.unforceable[0])
+        return self._kernel if cut is self._plan else EnsembleKernel(cut, self._effort)
+
+    @cached_property
     def _completion(self) -> Completion:
-        return Completion(self._model, self._reading, self.plan.membership)
+        return Completion(self._model, self._reading, self._plan.membership)
 
 
 def no_gaps(observable: int) -> UnsupportedModelError:

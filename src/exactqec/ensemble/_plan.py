@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from exactqec._arrays import Bits, Floats, Indices, Sparse
 from exactqec.ensemble._decomposition import Decomposition
 from exactqec.ensemble._layers import by_column
+from exactqec.ensemble._reading import Reading
 from exactqec.ensemble._symptoms import Symptoms, column_of_each_entry, xor_columns
 from exactqec.ensemble._views import View, views_of
 from exactqec.ensemble._windows import detector_times, window_bounds
@@ -62,16 +63,9 @@ class Plan:
     chances: Floats
 
 
-def plan(
-    mechanisms: Symptoms,
-    chances: Floats,
-    decomposition: Decomposition,
-    *,
-    with_cuts: bool,
-    with_sums: bool,
-    every_part_decides: bool,
-) -> Plan:
-    """For mechanisms in order of their first detectors. Gaps need cuts, and sums need both."""
+def plan(reading: Reading, *, with_sums: bool, every_part_decides: bool) -> Plan:
+    """A plan for sums has cuts. Any other needs `with_cuts` before it gives gaps."""
+    mechanisms, decomposition = reading.mechanisms, reading.decomposition
     parts, membership = decomposition.parts, decomposition.membership
     decides = parts.observable_prints != 0
     if every_part_decides:
@@ -118,8 +112,7 @@ def plan(
             unforceable=[],
         )
         # The sums count the errors with no detector themselves.
-        is_cut = with_cuts and (len(detectors) > 0 or not with_sums)
-        sectors.append(_with_cuts(sector, own.observables) if is_cut else sector)
+        sectors.append(_with_cuts(sector, parts) if with_sums and len(detectors) else sector)
 
     flips = _flip_words(parts.observables.shape[0])
     distance = _distance(sectors) if with_sums else np.inf
@@ -129,7 +122,7 @@ def plan(
         distance=distance,
         sectors=sectors,
         windows=window_bounds([part_times[order[a:b]] for a, b in pairwise(starts)], distance),
-        sector_of=sector_of,
+        sector_of=np.where(reading.is_ignored, -1, sector_of),
         vertex_of=vertex_of,
         part_detectors=by_column(parts.checks),
         part_observables=by_column(parts.observables),
@@ -143,8 +136,13 @@ def plan(
         ),
         mechanisms_at=by_column(mechanisms.checks.T),
         mechanism_flips=xor_columns(mechanisms.observables, flips),
-        chances=chances,
+        chances=reading.chances,
     )
+
+
+def with_cuts(plan: Plan) -> Plan:
+    """Cuts take time for each observable, which matching alone need not spend."""
+    return replace(plan, sectors=[_with_cuts(sector, plan.parts) for sector in plan.sectors])
 
 
 def _name_sectors(decomposition: Decomposition, decides: NDArray[np.bool_]) -> tuple[Indices, int]:
@@ -173,7 +171,8 @@ def _pairs(membership: Sparse) -> tuple[Indices, Indices, Indices]:
     return membership.indices[entries], membership.indices[others], owners[entries]
 
 
-def _with_cuts(sector: Sector, observables: Sparse) -> Sector:
+def _with_cuts(sector: Sector, parts: Symptoms) -> Sector:
+    observables = parts.observables[:, sector.first_part : sector.first_part + sector.num_parts]
     rows = observables.tocsr()
     forced, cuts, unforceable = [], [], []
     for observable in np.unique(observables.indices).tolist():

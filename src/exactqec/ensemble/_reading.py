@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from exactqec._arrays import Floats, Indices, Sparse, mod2, parity_matrix
+from exactqec._arrays import Bits, Floats, Indices, Sparse, mod2, parity_matrix
 from exactqec._errors import UnsupportedModelError
 from exactqec.ensemble._chances import departures
 from exactqec.ensemble._decomposition import Decomposition, into_edges, into_rainbows, is_rainbow
@@ -35,6 +35,7 @@ class Reading:
     mechanisms: Symptoms
     merged: Sparse  # those x the model's mechanisms
     originals: Indices  # The likeliest of the model's mechanisms for each.
+    likeliest: Bits  # One row of the model's mechanisms: the error from which the chances depart.
     chances: Floats
     decomposition: Decomposition
     is_ignored: NDArray[np.bool_]  # For each detector.
@@ -43,17 +44,17 @@ class Reading:
 
 def read(model: ErrorModel) -> Reading:
     """Warns of the errors that matching must leave out."""
-    chances = departures(model)[1][0]
+    likeliest, (chances,) = departures(model)
     labels = _annotations(model)
     is_touched = model.check_matrix.getnnz(axis=1) > 0
     misfit = None
     if not np.any(labels[is_touched] == _UNKNOWN) and _has_rainbow(model, labels):
-        colored = _read(model, chances, np.where(labels == _UNKNOWN, 0, labels))
+        colored = _read(model, likeliest, chances, np.where(labels == _UNKNOWN, 0, labels))
         if (misfit := _worst_colored(colored)) is None:
             _warn_of_left_out(model, colored, "")
             return colored
 
-    plain = _read(model, chances, None)
+    plain = _read(model, likeliest, chances, None)
     suspect = _most_like_a_face(plain, labels)
     # A model that is all written in edges may mean something else by its fourth coordinate.
     if (
@@ -94,7 +95,7 @@ def _has_rainbow(model: ErrorModel, labels: Indices) -> bool:
     return bool(np.isin([digits % 256**3, digits // 256**3], 1 + 256 + 256**2).any())
 
 
-def _read(model: ErrorModel, chances: Floats, labels: Indices | None) -> Reading:
+def _read(model: ErrorModel, likeliest: Bits, chances: Floats, labels: Indices | None) -> Reading:
     is_ignored = np.zeros(model.num_detectors, bool) if labels is None else labels == _IGNORED
     checks = model.check_matrix
     if is_ignored.any():
@@ -112,7 +113,7 @@ def _read(model: ErrorModel, chances: Floats, labels: Indices | None) -> Reading
         decomposition = into_edges(mechanisms, chances, written, given.membership[:, originals])
     else:
         decomposition = into_rainbows(mechanisms, chances, labels // 3 % 2, labels % 3)
-    return Reading(mechanisms, merged, originals, chances, decomposition, is_ignored)
+    return Reading(mechanisms, merged, originals, likeliest, chances, decomposition, is_ignored)
 
 
 def _projections(reading: Reading) -> tuple[Symptoms, Indices]:
