@@ -17,23 +17,12 @@ import pymatching
 import stim
 
 import exactqec as xq
+from circuit_cases import Case
 from timing import best_times, print_table
 
 Rows = Iterator[list[object]]
 SIZES = [(11, 11), (25, 25), (5, 2000)]
 LATER_SHOTS = 1000
-
-
-def memory_circuit(distance: int, rounds: int, p: float = 0.001) -> stim.Circuit:
-    return stim.Circuit.generated(
-        "surface_code:rotated_memory_x",
-        distance=distance,
-        rounds=rounds,
-        after_clifford_depolarization=p,
-        after_reset_flip_probability=p,
-        before_measure_flip_probability=p,
-        before_round_data_depolarization=p,
-    )
 
 
 def megabytes(field: str) -> float:
@@ -59,11 +48,10 @@ def measure(side: str, folder: str) -> None:
 
 
 def compare(distance: int, rounds: int, *, flatten: bool = False, turns: int = 5) -> list[object]:
-    circuit = memory_circuit(distance, rounds)
-    dem = circuit.detector_error_model(decompose_errors=True)
+    case = Case("stim", distance, 0.001, rounds)
     with tempfile.TemporaryDirectory() as folder:
-        (dem.flattened() if flatten else dem).to_file(f"{folder}/model.dem")
-        sampler = circuit.compile_detector_sampler(seed=1)
+        (case.dem.flattened() if flatten else case.dem).to_file(f"{folder}/model.dem")
+        sampler = case.circuit.compile_detector_sampler(seed=1)
         np.save(f"{folder}/shots.npy", sampler.sample(1 + LATER_SHOTS, bit_packed=True))
         command = [sys.executable, __file__, "--measure"]
         results = [
@@ -94,7 +82,9 @@ def single() -> Rows:
     models = {
         f"rotated code, d={d}, p=0.05": xq.rotated_code(d).bit_flip_model(0.05) for d in (3, 9)
     }
-    models["circuit, d = rounds = 5, p=0.001"] = xq.ErrorModel.from_circuit(memory_circuit(5, 5))
+    models["circuit, d = rounds = 5, p=0.001"] = xq.ErrorModel.from_circuit(
+        Case("stim", 5, 0.001).circuit
+    )
     for name, model in models.items():
         shots, _ = model.sample(2000, seed=1)
         decoders = pymatching.Matching(model.to_dem()), xq.MinWeightDecoder(model)
