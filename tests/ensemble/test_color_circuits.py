@@ -6,7 +6,7 @@ import stim
 
 import exactqec as xq
 from circuits import assert_valid, expected_mistakes, measured_code, memory, mistakes, model_of
-from oracles import DATA, needs_data
+from oracles import DATA, enumerate_errors, needs_data
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CODE = xq.color_code(5, periodic=False)
@@ -60,6 +60,36 @@ def test_a_detector_marked_minus_one_is_ignored(kind):
         padded = np.column_stack([shots, [bit] * len(shots)])
         np.testing.assert_array_equal(decoder.gaps(padded), kind(plain).gaps(shots))
     assert_valid(decoder, padded)
+
+
+def with_a_detour(extra):
+    """Each restricted matching of D0 D1 D2 goes round by D3 to D5, and none of them lifts."""
+    errors = ["D0 D3", "D1 D4", "D2 D5", "D3 D4 D8", "D4 D5 D6", "D3 D5 D7"]
+    lines = ["error(0.001) D0 D1 D2 L0", *(f"error(0.1) {error}" for error in errors), extra]
+    lines += [f"detector(0, 0, 0, {detector % 3}) D{detector}" for detector in range(9)]
+    return xq.ErrorModel.from_dem(stim.DetectorErrorModel("\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("extra", "cosets"),
+    [("", 1), ("error(0) L1", 1), ("error(0.01) L1", 2), ("error(0.1) L0 L2\nerror(0.2) L1", 4)],
+)
+def test_a_shot_that_no_matching_explains_favours_no_possible_coset(extra, cosets):
+    model, shot = with_a_detour(extra), [1, 1, 1, 0, 0, 0, 0, 0, 0]
+    _, syndromes, flips, chances = enumerate_errors(model)
+    fits = (syndromes == shot).all(axis=1)
+    is_possible = np.bincount(flips[fits], chances[fits], 2**model.num_observables) > 0
+    assert is_possible.sum() == cosets
+    # A shot's own probabilities may rule out what the model allows.
+    other = model._with_probabilities(np.maximum(model.probabilities, 1e-3))
+    for given, own in (model, None), (other, [model.probabilities]):
+        decoder = xq.EnsembleDecoder(given)
+        (posteriors,) = decoder.posteriors([shot], probabilities=own)
+        assert decoder.sum_counts["gave up"] == 1
+        np.testing.assert_array_equal(posteriors, is_possible / cosets)
+        assert_valid(decoder, [shot], probabilities=own)
+        for each in decoder, xq.CorrelatedDecoder(given):
+            assert each.gaps([shot], 9, probabilities=own) == (9 if cosets == 1 else 0)
 
 
 def test_missing_coordinates_are_named():

@@ -3,9 +3,10 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from exactqec._arrays import Bits, Floats, Sparse, apply_mod2
-from exactqec._gf2 import Basis
+from exactqec._gf2 import Basis, Span, column_masks
 from exactqec.batches._shots import Shots
 from exactqec.ensemble._reading import Reading
 from exactqec.matching._mechanisms import MechanismSums, exclusive_paulis
@@ -39,6 +40,22 @@ class Completion:
         """Possible mechanisms of the reading with that syndrome, left-out ones only if need be."""
         basis = self._own_detector_basis if chances is None else self._detector_basis(chances)
         return basis.solve(syndrome & ~self._reading.is_ignored)
+
+    def free_flips(self, chances: Floats | None) -> list[int]:
+        """A basis, as bit masks, of the flips that possible errors with no syndrome can have."""
+        return self._own_free_flips if chances is None else self._free_flips(chances)
+
+    @cached_property
+    def _own_free_flips(self) -> list[int]:
+        return self._free_flips(self._reading.chances)
+
+    def _free_flips(self, chances: Floats) -> list[int]:
+        possible = self._reading.mechanisms[chances > 0]
+        # The observables are the low bits, so a vector that one of them leads has no detector.
+        symptoms = scipy.sparse.vstack([possible.observables, possible.checks], "csc")
+        span = Span(column_masks(symptoms))
+        leads = (1 << observable for observable in range(self._model.num_observables))
+        return [mask for lead in leads if (mask := lead ^ span.reduce(lead)[0])]
 
     @cached_property
     def _own_detector_basis(self) -> Basis:

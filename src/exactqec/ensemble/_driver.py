@@ -102,10 +102,11 @@ class Driver:
         is_left_out = reading.decomposition.is_left_out
         if reading.decomposition.colors is None and not is_left_out.any():
             return False
-        error = self._completion.any_error(syndrome, None if chances is None else chances[0])
+        own = None if chances is None else chances[0]
+        error = self._completion.any_error(syndrome, own)
         if error is None:
             return False
-        outcomes, flips, _, weights, gaps, _ = results
+        outcomes, flips, _, weights, gaps, relative = results
         for taken in (error & is_left_out, error):
             rest = syndrome ^ apply_mod2(reading.mechanisms.checks, taken[np.newaxis])
             kernel.decode(rest, False, chances, limit, *results)
@@ -113,12 +114,16 @@ class Driver:
                 break
         flips ^= apply_mod2(reading.mechanisms.observables, taken[np.newaxis])
         if weights is not None:
-            own = (reading.chances if chances is None else chances[0])[taken == 1]
-            weights += np.sum(np.log1p(-own) - np.log(own))
+            added = (reading.chances if own is None else own)[taken == 1]
+            weights += np.sum(np.log1p(-added) - np.log(added))
         if np.any(taken & ~is_left_out):
             outcomes[0] = OUTCOMES.index("gave up")
+            # The kernel weighed an empty syndrome. Nothing ranks this shot's possible cosets.
             if gaps is not None:
-                gaps[0] = 0
+                free = self._completion.free_flips(own)
+                gaps[0] = 0 if free else limit
+                if relative is not None:
+                    relative[0] = _uniform_over_span(free, relative.shape[1])
         return True
 
     @cached_property
@@ -133,6 +138,13 @@ class Driver:
     @cached_property
     def _completion(self) -> Completion:
         return Completion(self._model, self._reading, self._plan.membership)
+
+
+def _uniform_over_span(basis: list[int], count: int) -> Floats:
+    cosets = np.zeros(1, int)
+    for mask in basis:
+        cosets = np.append(cosets, cosets ^ mask)
+    return np.bincount(cosets, minlength=count) / len(cosets)
 
 
 def no_gaps(observable: int) -> UnsupportedModelError:
