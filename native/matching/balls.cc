@@ -25,17 +25,4 @@ std::unique_ptr<Reached[]> Balls::list(int vertex, int tier, ShortestPaths& path
   return kept;
 }
 
-Balls::operator const Ragged<Reached>&() const {
-  return *table_.get([&] {
-    auto table = std::make_unique<Ragged<Reached>>();
-    ShortestPaths paths;
-    table->starts.push_back(0);
-    for (int vertex = 0; vertex < graph_.boundary(); ++vertex) {
-      paths.append_ball(graph_, metric_.weights, vertex, size(), size(), table->items);
-      table->starts.push_back(static_cast<int>(table->items.size()));
-    }
-    return table;
-  });
-}
-
 }  // namespace exactqec

@@ -25,9 +25,6 @@ class Balls {
     return lists_[tier * num_detectors_ + vertex].get([&] { return list(vertex, tier, paths); });
   }
 
-  // The longest ball of every detector at once, for a caller that reads them all.
-  operator const Ragged<Reached>&() const;
-
  private:
   std::unique_ptr<Reached[]> list(int vertex, int tier, ShortestPaths& paths) const;
 
@@ -36,7 +33,6 @@ class Balls {
   size_t num_detectors_;
   std::vector<int> counts_;             // [tiers]
   std::vector<Lazy<Reached[]>> lists_;  // [tiers * detectors]
-  Lazy<Ragged<Reached>> table_;
 };
 
 }  // namespace exactqec

@@ -46,6 +46,9 @@ bool DefectSolver::solve(const std::vector<int>& defects, const Metric& metric, 
   for (int d = 0; d < count_; ++d) {
     const int vertex = defects[d];
     const Reached* ball = balls ? balls->get(vertex, 0, paths_) : &kEmptyBall;
+    // On a large graph the balls have left the cache, and the first look would wait for each.
+    __builtin_prefetch(ball);
+    __builtin_prefetch(ball + kFirstLook);
     defects_[d] = {ball, 0, metric.to_boundary[vertex].distance, 0, vertex, -1, 0, 0};
     defect_at_[vertex] = d;
     unexplored_at_[vertex] = 0;
