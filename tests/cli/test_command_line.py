@@ -14,7 +14,7 @@ import pytest
 import stim
 
 import exactqec as xq
-from commands import COMMAND, output, refusal, run
+from commands import COMMAND, output, refusal, run, wait_until
 from exactqec.cli._decoder_flags import DECODER_CHOICES
 from oracles import DATA, log_cosets_by_transfer, needs_data
 
@@ -309,8 +309,8 @@ def test_termination_while_waiting_for_input_removes_the_partial_file():
     with subprocess.Popen(command, stdin=subprocess.PIPE) as child:
         child.stdin.write(b"\1" * 2**18)
         child.stdin.flush()
+        wait_until(lambda: len(os.listdir()) == 2)
         time.sleep(0.3)  # Time to decode that, and to wait for more.
-        assert len(os.listdir()) == 2
         child.terminate()
         assert child.wait(60) == 143
     assert os.listdir() == ["chain.dem"]

@@ -1,10 +1,11 @@
 """Studies whose workers die, on this machine and behind a Dask scheduler on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 import stim
@@ -29,9 +30,8 @@ def test_a_killed_local_worker_is_replaced_and_refusals_come_back():
     work = Work(CodeTask("rotated", 9, "bit-flip", 0.1, "min-weight"), 1, "stream1_seed1", 0, 2000)
     workers = Processes(1)
     try:
-        future = workers.submit(work)
         workers._children[0].kill()
-        assert future.result(120).errors == perform(work).errors
+        assert workers.submit(work).result(120).errors == perform(work).errors
         assert len(workers._children) == 2
         unsupported = CodeTask("rotated", 3, "bit-flip", 0.1, "restriction")
         with pytest.raises(ValueError, match="colour codes only"):
@@ -67,20 +67,24 @@ def test_a_cluster_outlives_a_worker_and_a_study_outlives_the_cluster(tmp_path, 
         wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
         address = json.loads(contact.read_text())["address"]
         flags = ["worker", address, "--nthreads=1", "--no-nanny", "--local-directory", tmp_path]
-        victim, _ = start(*flags, "--name=victim"), start(*flags)
+        workers = [start(*flags), start(*flags)]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            workers = client.scheduler_info()["workers"]
-            place = next(key for key, worker in workers.items() if worker["name"] == "victim")
+        death = tmp_path / "death"
 
-            def kill_while_it_works(_, shots):
-                if shots and victim.poll() is None and client.processing()[place]:
-                    victim.kill()
-                    victim.wait()
+        def perform_or_die(work):
+            """The first worker to get shots from the middle of the study dies with them."""
+            if work.start:
+                with suppress(FileExistsError):
+                    death.touch(exist_ok=False)
+                    os._exit(9)
+            return perform(work)
 
-            study = STUDY | {"max_shots": 30_000, "scheduler": address, "out": tmp_path / "s.csv"}
-            stats = studies.collect(**study, progress=kill_while_it_works)
-        assert victim.returncode == (1 if sys.platform == "win32" else -9)
+        study = STUDY | {"max_shots": 30_000, "scheduler": address, "out": tmp_path / "s.csv"}
+        with monkeypatch.context() as patch:
+            patch.setattr(_cluster, "perform", perform_or_die)
+            stats = studies.collect(**study)
+        wait_until(lambda: {worker.poll() for worker in workers} == {9, None})
         assert counts(stats) == counts(studies.collect(**STUDY, max_shots=30_000, workers=1))
 
         circuit = stim.Circuit.generated(
