@@ -2,12 +2,14 @@
 
 import _thread
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import exactqec as xq
+from exactqec.batches._chunks import run_in_chunks
 
 BUILDERS = {
     "pfaffian": lambda: xq.CosetDecoder(xq.rotated_code(10).bit_flip_model(0.1)),
@@ -168,6 +170,20 @@ def test_an_interrupt_stops_the_batch_and_spares_the_decoder(decoder, shots, thr
     assert sum(done) < 10**7
     monkeypatch.undo()
     np.testing.assert_array_equal(decoder.decode_batch(shots), expected)
+
+
+def test_an_interrupt_while_the_threads_start_leaves_none_running(monkeypatch):
+    start, started = threading.Thread.start, []
+
+    def interrupted(thread):
+        start(thread)
+        started.append(thread)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run_in_chunks(lambda start, stop: None, 10**6, threads=3, seconds_per_shot=1, most=1)
+    assert [thread.is_alive() for thread in started] == [False]
 
 
 def test_an_unknown_instruction_set_is_refused(monkeypatch):

@@ -64,14 +64,15 @@ def run_in_chunks(
             size = (stop - start) * min(8.0, _CHUNK_SECONDS / elapsed)
 
     helpers = [threading.Thread(target=drain) for _ in range(min(threads, count) - 1)]
-    for helper in helpers:
-        helper.start()
     try:
+        for helper in helpers:
+            helper.start()
         drain()
     finally:
         with lock:
             taken = count
-        for helper in helpers:
+        # One that is not alive yet will find nothing left to take.
+        for helper in filter(threading.Thread.is_alive, helpers):
             helper.join()
     if failures:
         raise failures[min(failures)]
