@@ -114,8 +114,25 @@ def test_a_torus_is_decoded_but_has_no_gaps(kind):
     shots = model.check_matrix.T.toarray()
     decoder = kind(model)
     np.testing.assert_array_equal(decoder.decode_batch(shots), model.observables.T.toarray())
-    with pytest.raises(xq.UnsupportedModelError, match=r"torus.*CosetDecoder"):
+    with pytest.raises(xq.UnsupportedModelError, match=r"torus. CosetDecoder gives"):
         decoder.gaps(shots[:0])
+    assert np.all(xq.CosetDecoder(model).gaps(shots) > 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "build"),
+    [
+        (xq.EnsembleDecoder, lambda: xq.color_code(24).bit_flip_model(0.05)),
+        (xq.CorrelatedDecoder, lambda: xq.toric_code(12).depolarizing_model(0.05)),
+        (xq.MinWeightDecoder, lambda: xq.toric_code(12).depolarizing_model(0.05)),
+    ],
+)
+def test_no_decoder_is_recommended_for_gaps_that_none_has(kind, build):
+    model = build()
+    with pytest.raises(xq.UnsupportedModelError, match="no gaps or posteriors on a torus"):
+        xq.CosetDecoder(model)
+    with pytest.raises(xq.UnsupportedModelError, match=r"torus. CosetDecoder cannot .* no decoder"):
+        kind(model).gaps([])
 
 
 @pytest.mark.parametrize("kind", [xq.MinWeightDecoder, xq.CorrelatedDecoder, xq.EnsembleDecoder])

@@ -7,7 +7,8 @@ import numpy as np
 from exactqec._arrays import Bits, Floats
 from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
-from exactqec.ensemble._driver import Answers, Driver
+from exactqec.decoders._gap_advice import with_advice
+from exactqec.ensemble._driver import Answers, Driver, UnforceableError
 from exactqec.ensemble._effort import seconds_per_shot
 from exactqec.ensemble._reading import read
 from exactqec.models._error_model import ErrorModel
@@ -26,7 +27,10 @@ class MatchingsDecoder(GapDecoder):
         self._driver = Driver(planned, self._reading, members, seed)
 
     def _answer(self, shots: Shots, **wanted: Any) -> Answers:
-        return self._driver.decode(shots, **wanted)
+        try:
+            return self._driver.decode(shots, **wanted)
+        except UnforceableError as refusal:
+            raise with_advice(refusal, self.model) from None
 
     def _predict(self, shots: Shots, with_weights: bool) -> tuple[Bits, Floats | None]:
         answers = self._answer(shots, errors=self.model._predicts_errors(), weights=with_weights)

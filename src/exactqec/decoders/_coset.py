@@ -188,7 +188,8 @@ def _plan(model: ErrorModel, method: str, certified: bool) -> PfaffianCosets | S
         except UnsupportedModelError as refusal:
             reasons.append(str(refusal))
     advice = (
-        "EnsembleDecoder estimates the sums for any model, and decoder_for(model) picks for you"
+        "EnsembleDecoder decodes approximately at any size, though with no gaps or posteriors on "
+        "a torus, and decoder_for(model) picks for you"
     )
     if certified:
         advice = "Only that method has certified=True. The sweep, which never subtracts, needs none"

@@ -12,6 +12,8 @@ from exactqec._errors import ImpossibleSyndromeError
 from exactqec._native.matching import Matcher
 from exactqec.batches._gaps import GapDecoder
 from exactqec.batches._shots import Shots
+from exactqec.decoders._gap_advice import with_advice
+from exactqec.ensemble._driver import UnforceableError
 from exactqec.ensemble._matching_gaps import MatchingGaps
 from exactqec.matching._edges import MatchingEdges
 from exactqec.matching._heralds import ignored_heralds
@@ -103,7 +105,10 @@ class MinWeightDecoder(GapDecoder):
     @cached_property
     def _gap_finder(self) -> MatchingGaps:
         parts = self._edges.parts
-        return MatchingGaps(parts.check_matrix, parts.observables, self._weights)
+        try:
+            return MatchingGaps(parts.check_matrix, parts.observables, self._weights)
+        except UnforceableError as refusal:
+            raise with_advice(refusal, self.model) from None
 
     def _correct(self, shots: Shots) -> Bits:
         joins, _ = self._match(shots, self._own_weights(shots), True, False)

@@ -24,6 +24,10 @@ OUTCOMES = ("gated", "summed", "pruned", "gave up")
 _IMPOSSIBLE = len(OUTCOMES)
 
 
+class UnforceableError(UnsupportedModelError):
+    """An observable cannot be moved to the boundary, so matching has no gaps."""
+
+
 @dataclass
 class Answers:
     """For a chunk of shots. What was not asked for is None."""
@@ -147,10 +151,9 @@ def _uniform_over_span(basis: list[int], count: int) -> Floats:
     return np.bincount(cosets, minlength=count) / len(cosets)
 
 
-def no_gaps(observable: int) -> UnsupportedModelError:
-    """The refusal for an observable that cannot be moved to the boundary."""
-    return UnsupportedModelError(
+def no_gaps(observable: int) -> UnforceableError:
+    """The refusal for that observable. The decoder adds the way out."""
+    return UnforceableError(
         f"Matching cannot weigh one class against another in this model: a cycle of errors that "
-        f"avoids the boundary flips L{observable}, as on a torus. CosetDecoder gives exact gaps "
-        "and posteriors."
+        f"avoids the boundary flips L{observable}, as on a torus."
     )
