@@ -56,6 +56,18 @@ def test_auto_says_how_to_get_the_other_decoders():
     (line,) = run("predict", *FILES).err.splitlines()
     assert "approximate; --decoder correlated is faster" in line
     assert "--decoder coset is exact" in line
+    assert run("predict", *FILES, "--decoder", "coset").status == 0
+
+
+def test_auto_names_no_decoder_that_would_refuse():
+    write_problem(memory(5, 0.001), 1)
+    assert "Cannot sum" in refusal("predict", *FILES, "--decoder", "coset")
+    (line,) = run("predict", *FILES).err.splitlines()
+    assert "too large to decode exactly" in line and "coset" not in line
+    xq.toric_code(4).bit_flip_model(0.1).to_dem().to_file("m.dem")
+    flags = ["predict", "--dem", "m.dem", "--gaps_out", "g"]
+    assert "torus" in refusal(*flags, "--decoder", "correlated")
+    assert run(*flags).err.endswith("the coset decoder, which is exact\n")
 
 
 @pytest.mark.parametrize("flags", [("--rung_counts",), ("--log_probabilities_out", "p")])

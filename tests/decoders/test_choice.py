@@ -11,6 +11,7 @@ import stim
 import exactqec as xq
 from circuits import measured_code, memory, mistakes, model_of
 from exactqec.decoders._choice import choose
+from exactqec.sweep._driver import SweepCosets
 
 
 def without_coordinates(model):
@@ -39,13 +40,30 @@ def without_coordinates(model):
     ],
 )
 def test_the_exact_decoder_is_picked_where_it_costs_little(build, kind, caplog):
+    model = build()
     with caplog.at_level(logging.INFO, "exactqec"):
-        assert type(xq.decoder_for(build())) is kind
+        assert type(xq.decoder_for(model)) is kind
     (line,) = caplog.messages
     if kind is xq.CosetDecoder:
         assert "coset decoder, which is exact; CorrelatedDecoder is" in line
+        return
+    assert "which is approximate" in line
+    try:
+        xq.CosetDecoder(model)
+    except xq.UnsupportedModelError:
+        assert "CosetDecoder" not in line
     else:
-        assert "which is approximate" in line and "CosetDecoder is exact" in line
+        assert "too large" not in line
+        assert "CosetDecoder is exact" in line or model.num_mechanisms > 6000
+
+
+def test_no_sweep_is_planned_for_a_line_that_is_unread_or_about_a_long_run(monkeypatch, caplog):
+    monkeypatch.setattr(SweepCosets, "__init__", lambda *_: pytest.fail("planned"))
+    xq.decoder_for(model_of(memory(5, 0.001)))
+    with caplog.at_level(logging.INFO, "exactqec"):
+        xq.decoder_for(model_of(memory(5, 0.001, rounds=30)))
+    (line,) = caplog.messages
+    assert line.endswith("is faster and less accurate")
 
 
 def test_no_clock_is_read(monkeypatch):

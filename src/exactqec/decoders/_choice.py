@@ -30,20 +30,30 @@ _SMALL_SECONDS = 3e-4
 # The turbo decoder fails less than the ensemble if X and Z errors are under this share of the
 # noise but not absent, and a Y error is less likely than this.
 _TURBO_SINGLE_SHARE, _TURBO_CHANCE = 0.15, 0.17
+# Planning a sweep for a larger model can take seconds, which a remark is not worth.
+_MOST_MECHANISMS_FOR_A_REMARK = 6000
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A decoder, and the rest of a line about it, where `{name}` stands for another decoder."""
+    """A decoder, and the rest of a line about it, where `{name}` stands for another decoder.
+
+    Attributes:
+        sweep_is_untried: Whether the line has yet to find out if the exact decoder takes the model.
+    """
 
     decoder: Decoder
     remark: str
+    sweep_is_untried: bool = False
 
     def explain(self, spell: Callable[[str], str]) -> str:
         """The line, with `spell(name)` for the way to ask for each other decoder."""
         (own,) = (name for name, kind in MODEL_DECODERS.items() if kind is type(self.decoder))
         spellings = {name: spell(name) for name in MODEL_DECODERS}
-        return f"using the {own} decoder, which {self.remark.format_map(spellings)}"
+        remark, model = self.remark, self.decoder.model
+        if self.sweep_is_untried and model.num_mechanisms <= _MOST_MECHANISMS_FOR_A_REMARK:
+            remark += _about_exact(_coset_or_none(model, "sweep"))
+        return f"using the {own} decoder, which {remark.format_map(spellings)}"
 
 
 def decoder_for(model: ErrorModel) -> Decoder:
@@ -70,7 +80,8 @@ def decoder_for(model: ErrorModel) -> Decoder:
             "ErrorModel.from_dem, from_circuit, from_check_matrix or a code's methods."
         )
     choice = choose(model)
-    logging.getLogger("exactqec").info(choice.explain(lambda name: MODEL_DECODERS[name].__name__))
+    if (logger := logging.getLogger("exactqec")).isEnabledFor(logging.INFO):
+        logger.info(choice.explain(lambda name: MODEL_DECODERS[name].__name__))
     return choice.decoder
 
 
@@ -81,6 +92,8 @@ def choose(model: ErrorModel, *, with_gaps: bool = False) -> Choice:
         return Choice(kind(model), "finds the likeliest error exactly")
     exact = _coset_or_none(model, "pfaffian")
     if exact and exact._seconds_per_shot <= _SMALL_SECONDS:
+        if with_gaps:  # Matching has none on a torus.
+            return Choice(exact, "is exact")
         return Choice(exact, "is exact; {correlated} is approximate, and usually faster")
     try:
         # The ensemble's warnings are of no concern unless it is picked.
@@ -93,8 +106,9 @@ def choose(model: ErrorModel, *, with_gaps: bool = False) -> Choice:
 
     is_poor_fit = ensemble._reading.is_poor_fit
     budget = math.inf if is_poor_fit else max(_SMALL_SECONDS, _PREMIUM * ensemble._seconds_per_shot)
+    sweep_is_untried = not exact
     if not exact and (is_poor_fit or might_sweep_within(model, budget)):
-        exact = _coset_or_none(model, "sweep")
+        exact, sweep_is_untried = _coset_or_none(model, "sweep"), False
     if exact and exact._seconds_per_shot <= budget:
         if is_poor_fit:
             return Choice(exact, "is exact; {ensemble} may be faster, but suits this model poorly")
@@ -102,12 +116,10 @@ def choose(model: ErrorModel, *, with_gaps: bool = False) -> Choice:
     turbo = None if with_gaps else _turbo_if_more_accurate(model)
     for each in [] if turbo else caught or []:
         warnings.warn(each.message, stacklevel=3)
-    cost = "slower" if exact else "far slower, and takes only narrow models"
-    return Choice(
-        turbo or ensemble,
-        "is approximate; {correlated} is faster and less accurate, and {coset} is exact but "
-        + cost,
-    )
+    remark = "is approximate; {correlated} is faster and less accurate"
+    if not sweep_is_untried:
+        remark += _about_exact(exact)
+    return Choice(turbo or ensemble, remark, sweep_is_untried)
 
 
 def require_gaps(decoder: GapDecoder) -> None:
@@ -119,6 +131,12 @@ def _coset_or_none(model: ErrorModel, method: str) -> CosetDecoder | None:
     with suppress(UnsupportedModelError):
         return CosetDecoder(model, method)
     return None
+
+
+def _about_exact(exact: CosetDecoder | None) -> str:
+    if exact:
+        return ", and {coset} is exact but slower"
+    return ", and the model is too large to decode exactly"
 
 
 def _turbo_if_more_accurate(model: ErrorModel) -> TurboDecoder | None:
