@@ -79,8 +79,26 @@ def test_the_table_from_predicts_files_agrees_with_count_mistakes(obs_format):
     assert len(rows) > 10 and Path("p.svg").exists()
     _, _, gap, kept, errors, *_ = rows[-1]
     truth = ["--obs_in=o.01", "--obs_in_format", obs_format]
-    counted = output("count_mistakes", *common, *truth, "--min_gap", float(gap) - 1e-9)
+    counted = output("count_mistakes", *common, *truth, "--min_gap", gap)
     assert counted.decode().startswith(f"{errors} / {kept} ") and 500 <= int(kept) < 520
+
+
+def test_each_printed_gap_is_short_and_makes_the_cut_of_its_row():
+    rng = np.random.default_rng(1)
+    # Syndromes that a symmetry relates have gaps that differ by rounding alone.
+    near = np.log(9) + 1e-15 * rng.integers(0, 9, 300)
+    gaps = np.r_[1e-13 * rng.random(15), [1.001] * 30, 1.1 + rng.random(100), near, [np.inf] * 555]
+    failed = rng.random(1000) < 0.3
+    Path("g.txt").write_text("".join(f"{gap!r}\n" for gap in gaps.tolist()))
+    np.savetxt("p.01", failed, "%d")
+    Path("o.01").write_text("0\n" * 1000)
+    _, *lines = output("plot", *FILES, "--out=p.svg").decode().splitlines()
+    rows = [line.split()[1:5] for line in lines]
+    for share, gap, kept, errors in rows:
+        is_kept = gaps >= float(gap)
+        assert (int(kept), int(errors)) == (is_kept.sum(), failed[is_kept].sum())
+        assert share == f"{1 - is_kept.mean():.2%}" and len(gap) <= 5
+    assert {"0.0", "1.001", "2.197", "inf"} < {row[1] for row in rows}
 
 
 @pytest.mark.parametrize(

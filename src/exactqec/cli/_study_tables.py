@@ -37,10 +37,9 @@ def print_cuts(panels: dict[str, list[Cuts]]) -> None:
     table = [["", "", "discarded", "min_gap", "kept", "errors", "failure rate"]]
     for title, curves in panels.items():
         for cuts in curves:
-            for cut in cuts.within(_SHARES):
+            for cut, min_gap in cuts.readable_within(_SHARES).items():
                 kept, errors = int(cuts.kept[cut]), int(cuts.errors[cut])
-                # All the digits, so that the value makes the same cut as --min_gap.
-                cells = [f"{cuts.discarded[cut]:.2%}", cuts.gaps[cut], kept, errors]
+                cells = [f"{cuts.discarded[cut]:.2%}", min_gap, kept, errors]
                 rate = with_uncertainty(*counted_rate(errors, kept))
                 table.append([title, cuts.name, *map(str, cells), rate])
     _print_table(table)

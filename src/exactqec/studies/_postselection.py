@@ -1,8 +1,10 @@
 """What discarding the shots of small gap does to the failure rate of the rest."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -59,6 +61,19 @@ class Cuts:
     def within(self, shares: ArrayLike) -> Indices:
         """The cuts that discard the most, but no more than each share. Each is given once."""
         return np.unique(np.searchsorted(self.discarded, shares, "right") - 1)
+
+    def readable_within(self, shares: ArrayLike) -> dict[int, float]:
+        """The same among the cuts that a `--min_gap` of three decimals makes, each with that gap.
+
+        Rounding only the printed gap would give a value that makes another cut than its row's.
+        """
+        least = map(_rounded_down, self.gaps[self.within(shares)].tolist())
+        return {int(np.searchsorted(self.gaps, gap)): gap for gap in least}
+
+
+def _rounded_down(gap: float) -> float:
+    # From the decimal digits, as 1.001 * 1000 is under 1001 in floating point.
+    return math.floor(Fraction(repr(gap)) * 1000) / 1000 if math.isfinite(gap) else gap
 
 
 def recorded_cuts(stats: "Iterable[sinter.TaskStats]") -> dict[str, list[Cuts]]:
