@@ -28,6 +28,7 @@ from timing import print_table
 Rows = Iterator[list[object]]
 # Tesseract's authors' failure rates, from quantumlib/tesseract-decoder.
 TESSERACT = {
+    ("surface", 0.001): {5: 5.37e-4, 7: 7.71e-5},
     ("surface", 0.002): {5: 4.61e-3, 7: 1.48e-3, 9: 4.62e-4, 11: 1.25e-4},
     ("superdense", 0.002): {7: 5.67e-3, 9: 2.23e-3},
     ("superdense", 0.001): {7: 2.71e-4, 9: 4.18e-5},
