@@ -58,8 +58,9 @@ class EnsembleDecoder(MatchingsDecoder):
         """How many shots, in all calls so far, ended in each way.
 
         "gated" needed no sum. "summed" dropped only partial errors far behind the best. "pruned"
-        had more than its sum has room for, and kept the best. "gave up" has the matching's answer.
-        Every answer is a valid correction.
+        had more than its sum has room for, and kept the best. "gave up" has the matching's answer
+        or, if no matching explains the shot, any error that does, with even posteriors over the
+        possible cosets. Every answer is a valid correction.
         """
         return dict(zip(OUTCOMES, self._counts.tolist(), strict=True))
 
