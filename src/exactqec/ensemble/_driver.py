@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exactqec._arrays import Bits, Floats, apply_mod2
+from exactqec._arrays import Bits, Floats, Indices, apply_mod2
 from exactqec._errors import UnsupportedModelError
 from exactqec._gf2 import numbers_of
 from exactqec._native.ensemble import EnsembleKernel
@@ -145,7 +145,7 @@ class Driver:
 
 
 def _uniform_over_span(basis: list[int], count: int) -> Floats:
-    cosets = np.zeros(1, int)
+    cosets: Indices = np.zeros(1, int)
     for mask in basis:
         cosets = np.append(cosets, cosets ^ mask)
     return np.bincount(cosets, minlength=count) / len(cosets)
