@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from exactqec._arrays import Indices, Sparse
+from exactqec.graphs._sorting import stable_order
 
 
 class Ragged(NamedTuple):
@@ -28,7 +29,13 @@ class Ragged(NamedTuple):
     def grouped(cls, owners: Indices, items: Indices, count: int) -> "Ragged":
         """The items of each of `count` owners, in their order."""
         starts = np.cumsum(np.bincount(owners + 1, minlength=count + 1), dtype=np.int32)
-        return cls(starts, items[np.argsort(owners, kind="stable")].astype(np.int32))
+        return cls(starts, items[stable_order(owners)].astype(np.int32))
+
+    def as_links(self) -> Sparse:
+        """A square matrix for SciPy's graph routines, in the one form that they do not convert."""
+        count = len(self.starts) - 1
+        entries = np.ones(len(self.items)), self.items, self.starts
+        return scipy.sparse.csr_matrix(entries, (count, count))
 
     def rows(self) -> list[list[int]]:
         starts, items = self.starts.tolist(), self.items.tolist()
@@ -78,7 +85,15 @@ def hyperedges(checks: Sparse) -> Indices:
 
 def components(count: int, first: Indices, second: Indices) -> Indices:
     """The number of each of `count` vertices' components, given the two ends of each edge."""
+    return _components(Ragged.grouped(first, second, count))
+
+
+def orbits(permutation: Indices) -> Indices:
+    """The number of each item's cycle."""
+    return _components(Ragged(np.arange(len(permutation) + 1), permutation))
+
+
+def _components(neighbors: Ragged) -> Indices:
     from scipy.sparse.csgraph import connected_components  # Slow to import.
 
-    links = scipy.sparse.csr_matrix((np.ones(len(first), bool), (first, second)), (count, count))
-    return np.asarray(connected_components(links, directed=False)[1])
+    return np.asarray(connected_components(neighbors.as_links(), directed=False)[1])

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from exactqec._arrays import Bits, Floats, Indices
 from exactqec.graphs._graph import Graph
+from exactqec.graphs._sorting import stable_order
 from exactqec.pfaffian._odds import Odds
 
 
@@ -29,17 +30,18 @@ class Bundles:
 
     def __init__(self, graph: Graph, labels: Indices) -> None:
         self._count = len(labels)
-        order = np.lexsort((labels, *graph.ends.T))
-        keys = np.c_[graph.ends, labels][order]
-        is_first = np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)]
-        if np.all(keys[~is_first, 1] == graph.boundary):
+        near, far = graph.ends.T
+        pairs, order = far.astype(np.int64) * graph.num_vertices + near, stable_order(labels)
+        order = order[stable_order(pairs[order])]
+        is_first = np.r_[True, (np.diff(pairs[order]) | np.diff(labels[order])) != 0]
+        if np.all(far[order[~is_first]] == graph.boundary):
             is_first[:] = True  # Too few to repay the work on each shot's own probabilities.
         self.edges = np.sort(order[is_first])
         place = np.arange(len(order))
         ranks = place - np.maximum.accumulate(place * is_first)
         self._rounds = []
         for level in range(int(ranks.max()).bit_length()):
-            guests = np.flatnonzero(ranks % (2 << level) == 1 << level)
+            guests = np.flatnonzero(ranks & ((2 << level) - 1) == 1 << level)
             self._rounds.append(_Round(order[guests - (1 << level)], order[guests]))
 
     def merge(self, odds: Odds) -> Odds:

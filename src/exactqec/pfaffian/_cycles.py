@@ -8,11 +8,10 @@ vanish on any forest. SciPy's graph routines are slow to import, so they are imp
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from exactqec._arrays import Indices
-from exactqec.graphs._graph import Graph, components
+from exactqec.graphs._graph import Graph, Ragged, components
 
 Labels: TypeAlias = NDArray[Any]
 
@@ -25,22 +24,29 @@ def spanning_forest(graph: Graph, usable: NDArray[np.bool_] | None = None) -> In
     from scipy.sparse.csgraph import breadth_first_order
 
     count, owner = graph.num_vertices, graph.ends.ravel()
-    halves = graph.half_edges.items
-    halves = halves if usable is None else halves[usable[halves >> 1]]
-    near, far = owner[halves], owner[halves ^ 1]
-    component = components(count, *(graph.ends if usable is None else graph.ends[usable]).T)
-    roots = np.zeros(component.max() + 1, np.int32)
-    np.maximum.at(roots, component, np.arange(count, dtype=np.int32))
-    # One more vertex leads to all the roots.
-    starts = np.r_[0, np.cumsum(np.bincount(near, minlength=count)), len(near) + len(roots)]
-    links = scipy.sparse.csr_matrix(
-        (np.ones(starts[-1]), np.r_[far, roots], starts), (count + 1,) * 2
-    )
-    order, parents = breadth_first_order(links, count)
-    upward = np.full(count, len(owner))
-    is_upward = parents[near] == far
-    np.minimum.at(upward, near[is_upward], halves[is_upward].astype(int))
-    return upward[order[1 + len(roots) :]]
+    starts, halves = graph.half_edges
+    if usable is not None:
+        places = np.flatnonzero(usable.take(halves >> 1))
+        starts, halves = np.searchsorted(places, starts), halves[places]
+    far, degrees = owner.take(halves ^ 1), np.diff(starts)
+
+    def search(roots: Indices) -> tuple[Indices, Indices]:
+        # One more vertex leads to all the roots.
+        links = Ragged(np.append(starts, len(far) + len(roots)), np.append(far, roots))
+        order, parents = breadth_first_order(links.as_links(), count)
+        return order[1 + len(roots) :], parents[:-1]
+
+    joined = np.flatnonzero(degrees)
+    order, parents = search(joined[-1:])
+    if len(order) + 1 < len(joined):
+        component = components(count, np.repeat(np.arange(count), degrees), far)
+        roots = np.zeros(component.max() + 1, int)
+        np.maximum.at(roots, component, np.arange(count))
+        order, parents = search(roots)
+    upward = halves[np.flatnonzero(np.repeat(parents, degrees) == far)].astype(int)
+    firsts = np.full(count, len(owner))
+    np.minimum.at(firsts, owner[upward], upward)
+    return firsts[order]
 
 
 def potentials(graph: Graph, labels: Labels, forest: Indices) -> Labels:
@@ -48,15 +54,20 @@ def potentials(graph: Graph, labels: Labels, forest: Indices) -> Labels:
     owner = graph.ends.ravel()
     sums, above = np.zeros(graph.num_vertices, labels.dtype), np.arange(graph.num_vertices)
     sums[owner[forest]], above[owner[forest]] = labels[forest >> 1], owner[forest ^ 1]
-    while np.any((higher := above[above]) != above):
-        sums, above = sums ^ sums[above], higher
-    return sums
+    return path_sums(above, sums)
+
+
+def path_sums(parents: Indices, labels: Labels) -> Labels:
+    """The sum of the labels from each node up to its root, which is its own parent and has 0."""
+    while np.any((higher := parents[parents]) != parents):
+        labels, parents = labels ^ labels[parents], higher
+    return labels
 
 
 def cycle_labels(graph: Graph, labels: Labels, forest: Indices) -> Labels:
     """For each edge, the sum of the labels on it and on the paths from its ends to their roots."""
     sums = potentials(graph, labels, forest)
-    return np.asarray(labels ^ sums[graph.ends[:, 0]] ^ sums[graph.ends[:, 1]])
+    return np.asarray(labels ^ sums.take(graph.ends[:, 0]) ^ sums.take(graph.ends[:, 1]))
 
 
 def fundamental_cycles(graph: Graph, forest: Indices, edges: list[int]) -> list[list[int]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from exactqec._arrays import Indices
 from exactqec._gf2 import Span
-from exactqec.graphs._graph import Graph, components
+from exactqec.graphs._graph import Graph, components, orbits
 from exactqec.pfaffian._cycles import cycle_labels, spanning_forest
 from exactqec.pfaffian._short_faces import following_from_short_faces
 from exactqec.pfaffian._torus import Neighbors, rotations_from_faces
@@ -40,8 +40,16 @@ class Embedding:
     @cached_property
     def faces(self) -> Indices:
         """The face of each corner. Its walk goes on along `following[h]`, to the far corner."""
-        count = len(self.following)
-        return components(count, np.arange(count), self.following ^ 1)
+        return orbits(self.following ^ 1)
+
+    @cached_property
+    def genus(self) -> int:
+        """The number of handles, over all components."""
+        graph = self.graph
+        unused = np.count_nonzero(np.diff(graph.half_edges.starts) == 0)
+        parts = components(graph.num_vertices, *graph.ends.T).max() + 1 - unused
+        euler = graph.num_vertices - unused - len(graph.ends) + self.faces.max() + 1
+        return int(parts - euler // 2)
 
 
 def embed(graph: Graph, labels: Indices) -> Embedding | None:
@@ -50,8 +58,8 @@ def embed(graph: Graph, labels: Indices) -> Embedding | None:
     The boundary is first tried as several terminals, one for each side or hole that the edges'
     `labels` tell apart. That keeps each side's edges together, and untangles holes.
     """
-    inner = graph.ends[graph.ends[:, 1] != graph.boundary].astype(np.int64)
-    if len(np.unique(np.sort(inner, axis=1) @ [graph.num_vertices, 1])) > 3 * graph.num_vertices:
+    most = 3 * graph.num_vertices
+    if len(graph.ends) > most and graph.adjacency()[:-1, :-1].nnz > 2 * most:
         return None  # Too many edges even for a torus.
     split = _split_boundary(graph, labels)
     terminals = range(graph.boundary, split.num_vertices)
@@ -77,12 +85,9 @@ def embed(graph: Graph, labels: Indices) -> Embedding | None:
 def _is_best(embedding: Embedding, split: Graph) -> bool:
     """Whether it is a torus with no boundary, or a sphere that keeps each side's edges together."""
     graph, owner = embedding.graph, split.ends.ravel()
-    used = np.unique(graph.ends)
-    parts = len(np.unique(components(graph.num_vertices, *graph.ends.T)[used]))
-    genus = parts - (len(used) - len(graph.ends) + embedding.faces.max() + 1) // 2
     num_sides = split.num_vertices - graph.boundary
     changes = np.count_nonzero(owner != owner[embedding.following])
-    return bool(genus <= (num_sides == 0) and changes <= num_sides)
+    return bool(embedding.genus <= (num_sides == 0) and changes <= num_sides)
 
 
 def _has_planar_sample(graph: Graph) -> bool:
@@ -102,9 +107,13 @@ def _split_boundary(graph: Graph, labels: Indices) -> Graph:
     sums = cycle_labels(graph, labels, spanning_forest(graph, inner))
     enclosed = Span(np.unique(sums[inner]).tolist())
     sides: dict[int, int] = {}
+    outer = sums[~inner].tolist()
+    side_of = {
+        label: sides.setdefault(enclosed.reduce(label)[0], len(sides))
+        for label in dict.fromkeys(outer)
+    }
     ends = graph.ends.copy()
-    for edge in np.flatnonzero(~inner):
-        ends[edge, 1] += sides.setdefault(enclosed.reduce(int(sums[edge]))[0], len(sides))
+    ends[~inner, 1] = [graph.boundary + side_of[label] for label in outer]
     return Graph(graph.boundary + len(sides), ends)
 
 

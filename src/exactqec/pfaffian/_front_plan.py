@@ -6,13 +6,15 @@ import numpy as np
 
 from exactqec._arrays import Floats, Indices
 from exactqec._errors import UnsupportedModelError
-from exactqec.graphs._dissection import dissect
+from exactqec.graphs._sorting import inverse, ranges
 from exactqec.pfaffian._embedding import Embedding
-from exactqec.pfaffian._fusion import Fusion, multiply_adds
+from exactqec.pfaffian._fusion import multiply_adds, plan_fusion
 from exactqec.pfaffian._orientation import pfaffian_orientation
-from exactqec.pfaffian._rows import entry_sources, fuse_arcs
+from exactqec.pfaffian._rows import fuse_arcs
 from exactqec.pfaffian._schedule import place_outputs, split_into_waves
 from exactqec.pfaffian._seams import Seams, find_seams
+from exactqec.pfaffian._sources import SourceTable
+from exactqec.pfaffian._stretches import fuse_by_stretches
 
 MAX_FRONT_ENTRIES = 2**27
 
@@ -44,18 +46,18 @@ class FrontPlan:
 def plan_fronts(embedding: Embedding, labels: Indices, num_observables: int) -> FrontPlan:
     """The plan for a graph whose edges flip the independent observables in `labels`."""
     seams = find_seams(embedding, labels, num_observables)
-    # Small graphs can afford to try several dissections.
-    seeds = range(max(1, min(8, 8000 // len(labels), len(labels) // 16)))
     twist_bits, cut = _cut(embedding, seams)
     # Each corner waits for the last of the seams that cross it.
     stages = np.frexp((seams.sides ^ seams.sides[embedding.following]) >> twist_bits)[1]
-    dissections = (dissect(embedding.graph, cut, seed=seed) for seed in seeds)
-    fusion = min(
-        (Fusion(embedding, each, stages, seams.count - twist_bits) for each in dissections),
-        key=lambda fusion: fusion.costs.sum(),
-    )
+    num_stages = seams.count - twist_bits
+    if len(cut) == 1 and (repeated := fuse_by_stretches(embedding, stages, num_stages)):
+        fusion, stretches = repeated
+    else:
+        # Small graphs can afford to try several dissections.
+        num_tries = max(1, min(8, 8000 // len(labels), len(labels) // 16))
+        fusion, stretches = plan_fusion(embedding, cut, stages, num_stages, num_tries), []
     schedule = split_into_waves(fusion)
-    fronts, numbers = schedule.fronts, np.argsort(schedule.fronts)
+    fronts, numbers = schedule.fronts, inverse(schedule.fronts)
     counts, kept, parents = (
         fusion.fuses[fronts],
         fusion.kept[fronts],
@@ -68,10 +70,9 @@ def plan_fronts(embedding: Embedding, labels: Indices, num_observables: int) -> 
             f"its fronts would have {entries:,} entries, past the limit of {MAX_FRONT_ENTRIES:,}"
         )
 
-    corners = fusion.corners[np.argsort(numbers[fusion.corner_fronts], kind="stable")]
-    arcs = fuse_arcs(embedding, corners)
-    crossed = seams.sides[corners] ^ seams.sides[arcs.ends]
-    twist_labels = np.union1d(crossed, [0])
+    arcs = fuse_arcs(embedding, fusion.corners)
+    crossed = seams.sides[fusion.corners] ^ seams.sides[arcs.ends]
+    twist_labels = np.union1d(crossed[crossed != 0], [0])
     constants = 1 + 2 * np.searchsorted(twist_labels, crossed)
     first_edge_slot = 1 + 2 * len(twist_labels)
     outputs, num_slots = place_outputs(
@@ -79,16 +80,8 @@ def plan_fronts(embedding: Embedding, labels: Indices, num_observables: int) -> 
     )
     signs = pfaffian_orientation(embedding, fusion.last_halves)
     signs[np.greater(*arcs.turns[: 2 * len(labels)].reshape(-1, 2).T)] *= -1
-    sources = entry_sources(
-        arcs.turns,
-        edge_fronts=numbers[fusion.edge_fronts],
-        fuse_counts=counts,
-        sizes=sizes,
-        parents=parents,
-        outputs=outputs,
-        first_edge_slot=first_edge_slot,
-        constants=constants,
-    )
+    table = SourceTable(fusion, arcs.turns, outputs[numbers], constants, first_edge_slot)
+    sources = table.in_order(fronts, stretches)
     first_fronts = schedule.task_starts[schedule.wave_starts]
     shared = first_fronts[schedule.first_single_wave]
     first_single_slot = int(outputs[shared:].min(initial=num_slots))
@@ -102,7 +95,7 @@ def plan_fronts(embedding: Embedding, labels: Indices, num_observables: int) -> 
         front_sizes=sizes,
         output_slots=outputs,
         sources=sources,
-        pivot_constants=constants,
+        pivot_constants=constants[ranges(np.cumsum(fusion.fuses)[fronts] - counts, counts)],
         task_starts=schedule.task_starts,
         wave_starts=schedule.wave_starts,
         wave_twist_bits=bits[first_fronts[:-1]],

@@ -6,6 +6,7 @@ from exactqec._arrays import Floats, Indices
 from exactqec.graphs._graph import Graph
 from exactqec.pfaffian._cycles import spanning_forest
 from exactqec.pfaffian._embedding import Embedding
+from exactqec.pfaffian._regions import subtree_sums
 
 
 def pfaffian_orientation(embedding: Embedding, last_halves: Indices) -> Floats:
@@ -19,11 +20,9 @@ def pfaffian_orientation(embedding: Embedding, last_halves: Indices) -> Floats:
     dual = Graph(faces.max() + 1, faces.reshape(-1, 2))
     # A walk that arrives at an even half has run against its edge.
     against = np.bincount(np.r_[faces[::2], faces[last_halves]], minlength=dual.num_vertices)
-    counts, forest, reversed_halves = against.tolist(), spanning_forest(dual)[::-1], []
-    for half, face, above in np.c_[forest, faces[forest], faces[forest ^ 1]].tolist():
-        if counts[face] % 2 == 0:
-            reversed_halves.append(half)
-            counts[above] += 1
+    forest, parents = spanning_forest(dual), np.arange(dual.num_vertices)
+    parents[faces[forest]] = faces[forest ^ 1]
+    # An edge of the tree is reversed if an odd number of the faces below it need mending.
     signs = np.ones(len(dual.ends))
-    signs[np.array(reversed_halves, int) >> 1] = -1
+    signs[forest >> 1] = 1 - 2 * (subtree_sums(parents, against + 1)[faces[forest]] & 1)
     return signs

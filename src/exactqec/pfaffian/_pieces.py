@@ -12,6 +12,7 @@ import numpy as np
 from exactqec._arrays import Indices, Sparse
 from exactqec._gf2 import Span, column_masks
 from exactqec.graphs._graph import Graph, components
+from exactqec.graphs._sorting import stable_order
 from exactqec.pfaffian._cycles import Labels, cycle_labels, potentials, spanning_forest
 
 
@@ -30,12 +31,12 @@ def split_into_pieces(
     checks: Sparse, observables: Sparse, mechanisms: Indices
 ) -> tuple[list[Piece], list[int]]:
     """The pieces of those `mechanisms`, and the observables that each detector flips besides."""
-    graph = Graph.from_check_matrix(checks[:, mechanisms])
-    masks = _masks(observables[:, mechanisms])
+    ends = Graph.from_check_matrix(checks).ends.take(mechanisms, axis=0)
+    graph, masks = Graph(checks.shape[0] + 1, ends), _masks(observables)[mechanisms]
     forest = spanning_forest(graph)
     round_cycles = cycle_labels(graph, masks, forest)
 
-    inner = graph.ends[graph.ends[:, 1] != graph.boundary]
+    inner = ends.compress(ends[:, 1] != graph.boundary, axis=0)
     keys = components(graph.num_vertices, *inner.T)[graph.ends[:, 0]].astype(np.int64)
     # There may be very many components without a choice of coset, so they share one piece.
     keys[~np.isin(keys, keys[round_cycles != 0])] = graph.num_vertices
@@ -43,24 +44,26 @@ def split_into_pieces(
     kinds = np.unique(masks[is_undetected], return_inverse=True)[1]
     keys[is_undetected] = graph.num_vertices + 1 + kinds
     order = np.flatnonzero(~is_undetected | (masks != 0))
-    order = order[np.argsort(keys[order], kind="stable")]
+    order = order[stable_order(keys[order])]
 
     pieces: list[Piece] = []
     rest = masks.copy()
-    silent = np.setdiff1d(np.arange(graph.boundary), graph.ends)
+    silent = np.flatnonzero(np.diff(graph.half_edges.starts)[:-1] == 0)
+    numbers = np.empty(graph.num_vertices, np.int32)
     for edges in np.split(order, 1 + np.flatnonzero(np.diff(keys[order]))):
-        basis = Span(set(round_cycles[edges].tolist())).reduced_basis()
-        distinct, places = np.unique(masks[edges], return_inverse=True)
+        basis = Span(set(np.unique(round_cycles[edges]).tolist())).reduced_basis()
+        distinct = np.unique(masks[edges])
         splits = np.array([_split(mask, basis) for mask in distinct.tolist()], masks.dtype)
-        labels, rest[edges] = splits.reshape(-1, 2)[places].T
+        places = np.searchsorted(distinct, masks[edges])
+        labels, rest[edges] = splits.reshape(-1, 2).T.take(places, axis=1)
         # The first piece also answers for the detectors that nothing flips.
-        vertices = np.union1d(
-            graph.ends[edges], np.r_[silent[: 0 if pieces else None], graph.boundary]
-        )
-        ends = np.searchsorted(vertices, graph.ends[edges]).astype(np.int32)
-        pieces.append(
-            Piece(vertices[:-1], mechanisms[edges], Graph(len(vertices), ends), labels, basis)
-        )
+        own = ends.take(edges, axis=0)
+        vertices = np.union1d(own, np.r_[silent[: 0 if pieces else None], graph.boundary])
+        numbers[vertices] = np.arange(len(vertices))
+        own_graph = Graph(len(vertices), numbers.take(own))
+        pieces.append(Piece(vertices[:-1], mechanisms[edges], own_graph, labels, basis))
+    if not rest.any():
+        return pieces, [0] * graph.boundary
     return pieces, potentials(graph, rest, forest)[:-1].tolist()
 
 

@@ -47,11 +47,16 @@ def common_ancestors(parents: Indices, first: Indices, second: Indices) -> Indic
 
 
 def subtree_sums(parents: Indices, values: Indices) -> Indices:
-    """For each node, the sum of the values at and below it."""
-    sums = values.tolist()
-    for node, parent in enumerate(parents[:-1].tolist()):
-        sums[parent] += sums[node]
-    return np.array(sums)
+    """For each node, the sum of the values at and below it. Any forest will do."""
+    count = len(parents)
+    # Each round doubles the number of levels that a sum covers. Roots lead to one spare node.
+    above = np.append(np.where(parents == np.arange(count), count, parents), count)
+    sums, nodes = np.append(values, 0), np.arange(count)
+    while len(nodes := nodes[above[nodes] < count]):
+        higher = above[nodes]
+        np.add.at(sums, higher, sums[nodes])
+        above[nodes] = above[higher]
+    return sums[:-1]
 
 
 def tops_of(parents: Indices) -> Indices:

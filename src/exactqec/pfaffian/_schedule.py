@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactqec._arrays import Indices
+from exactqec.pfaffian._cycles import path_sums
 from exactqec.pfaffian._fusion import Fusion
 from exactqec.pfaffian._regions import subtree_sums, tops_of
 
@@ -65,10 +66,8 @@ def place_outputs(
     """
     count, starts = len(parents), task_starts[:-1]
     tasks = np.repeat(np.arange(len(starts)), np.diff(task_starts))
-    sides = [0] * count
-    for front, parent in reversed(list(enumerate(parents[:-1].tolist()))):
-        sides[front] = 1 - sides[parent]
-    stacks, numbers = np.array(sides), np.arange(count)
+    numbers = np.arange(count)
+    stacks = path_sums(parents, (parents != numbers).astype(np.int8))
     sizes = kept.astype(np.int64) * (kept - 1) // 2
     is_inside = (tasks[parents] == tasks) & (parents != numbers)
     changes = np.zeros((count, 2), np.int64)

@@ -34,21 +34,10 @@ class Seams:
 
 def find_seams(embedding: Embedding, labels: Indices, num_observables: int) -> Seams:
     """Seams for the handles of the surface, and for the observables in the bits of `labels`."""
-    graph, following = embedding.graph, embedding.following
-    faces = embedding.faces
-    first_vertex = faces.max() + 1
-    # Corners are the edges of both graphs, which are dual to each other.
-    radial = Graph(
-        first_vertex + graph.num_vertices, np.c_[faces, first_vertex + graph.ends.ravel()]
-    )
-    medial = Graph(len(graph.ends), np.c_[np.arange(len(faces)) >> 1, following >> 1])
-    tree = spanning_forest(radial)
-    cotree, handles = _cotree(radial, medial, tree)
-
-    on_halves = np.c_[labels, np.zeros_like(labels)].ravel()
-    across = cycle_labels(medial, on_halves ^ on_halves[following], cotree)
-    observables = [_mask(np.flatnonzero(across >> i & 1).tolist()) for i in range(num_observables)]
-    loops = [_mask(loop) for loop in fundamental_cycles(radial, tree, handles)]
+    loops: list[int] = []
+    observables = _through_boundary(embedding, labels, num_observables)
+    if observables is None:
+        loops, observables = _shortest_curves(embedding, labels, num_observables)
     span = Span(sorted(Span(loops + observables).basis, key=int.bit_count, reverse=True))
 
     if len(span.basis) > MAX_SEAMS:
@@ -72,6 +61,42 @@ def too_many_seams(count: int) -> UnsupportedModelError:
     return UnsupportedModelError(
         f"one connected part of it would need 2^{count} Pfaffians, past the limit of 2^{MAX_SEAMS}"
     )
+
+
+def _through_boundary(
+    embedding: Embedding, labels: Indices, num_observables: int
+) -> list[int] | None:
+    """The corners of each observable's curve, if on a sphere they need only cut the boundary."""
+    graph, faces = embedding.graph, embedding.faces
+    labelled = np.flatnonzero(labels)
+    round_faces = np.zeros(faces.max() + 1, labels.dtype)
+    np.bitwise_xor.at(round_faces, faces.reshape(-1, 2)[labelled], labels[labelled, np.newaxis])
+    corners = graph.half_edges.items[graph.half_edges.starts[-2] :]
+    beside, firsts = np.unique(faces[corners], return_index=True)
+    if embedding.genus or np.delete(round_faces, beside).any():
+        return None
+    corners, sums = corners[firsts], round_faces[beside]
+    return [_mask(corners[sums >> i & 1 == 1].tolist()) for i in range(num_observables)]
+
+
+def _shortest_curves(
+    embedding: Embedding, labels: Indices, num_observables: int
+) -> tuple[list[int], list[int]]:
+    """The corners of two loops for each handle, and of a curve for each observable."""
+    graph, following, faces = embedding.graph, embedding.following, embedding.faces
+    first_vertex = faces.max() + 1
+    # Corners are the edges of both graphs, which are dual to each other.
+    radial = Graph(
+        first_vertex + graph.num_vertices, np.c_[faces, first_vertex + graph.ends.ravel()]
+    )
+    medial = Graph(len(graph.ends), np.c_[np.arange(len(faces)) >> 1, following >> 1])
+    tree = spanning_forest(radial)
+    cotree, handles = _cotree(radial, medial, tree)
+
+    on_halves = np.c_[labels, np.zeros_like(labels)].ravel()
+    across = cycle_labels(medial, on_halves ^ on_halves[following], cotree)
+    observables = [_mask(np.flatnonzero(across >> i & 1).tolist()) for i in range(num_observables)]
+    return [_mask(loop) for loop in fundamental_cycles(radial, tree, handles)], observables
 
 
 def _mask(corners: list[int]) -> int:
@@ -106,8 +131,8 @@ def _sides(embedding: Embedding, crossed: dict[int, int]) -> Indices:
     sides = np.zeros(len(embedding.following), np.int64)
     owner = embedding.graph.ends.ravel()
     for start in {owner[corner]: corner for corner in crossed}.values():
-        half = start
-        while (after := embedding.following[half]) != start:
-            sides[after] = sides[half] ^ crossed.get(half, 0)
-            half = after
+        half, side = start, 0
+        while (after := embedding.following.item(half)) != start:
+            side ^= crossed.get(half, 0)
+            sides[after], half = side, after
     return sides

@@ -8,7 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from exactqec._arrays import Indices
-from exactqec.graphs._graph import Graph, components
+from exactqec.graphs._graph import Graph, components, orbits
+from exactqec.graphs._sorting import ranges, stable_order
 
 _LARGEST_DEGREE = 8
 
@@ -19,16 +20,15 @@ def following_from_short_faces(graph: Graph) -> Indices | None:
     The edges to the boundary go where the faces leave a gap, and must all lie in one such face.
     """
     owner = graph.ends.ravel()
-    is_inner = np.repeat(graph.ends[:, 1] != graph.boundary, 2)
-    halves = graph.half_edges.items[is_inner[graph.half_edges.items]]
-    places = np.arange(len(halves)) - np.searchsorted(owner[halves], owner[halves])
+    halves = graph.half_edges.items[: graph.half_edges.starts[-2]]
+    halves = halves[owner.take(halves ^ 1) != graph.boundary]
+    near = owner.take(halves)
+    places = ranges(0, np.bincount(near))
     if not len(halves) or places.max() >= _LARGEST_DEGREE:
         return None
-    leaving = np.full((graph.num_vertices, places.max() + 1), -1)
-    leaving[owner[halves], places] = halves
-    neighbors = np.where(leaving < 0, -1, owner[leaving ^ 1])
-    ranked = np.sort(neighbors, axis=1)
-    if np.any((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] >= 0)):
+    leaving, neighbors = np.full((2, places.max() + 1, graph.num_vertices), -1, np.int32)
+    leaving[places, near], neighbors[places, near] = halves, owner.take(halves ^ 1)
+    if any(np.any((a == b) & (a >= 0)) for a, b in combinations(neighbors, 2)):
         return None
     following = _corners(len(owner), _short_cycles(leaving, neighbors))
     if following is None or not _close_gaps(graph, following):
@@ -37,24 +37,28 @@ def following_from_short_faces(graph: Graph) -> Indices | None:
 
 
 def _short_cycles(leaving: Indices, neighbors: Indices) -> list[Indices]:
-    """Triangles and squares without chords, each once, as the half-edges by which they leave."""
+    """Triangles and squares without chords, each once, as the half-edges by which they leave.
+
+    The arguments have a column for each vertex, padded with -1.
+    """
 
     def half_between(a: Indices, b: Indices) -> Indices:
-        is_match = neighbors[a] == b[:, np.newaxis]
-        place = is_match.argmax(axis=1)
-        return np.where(is_match[np.arange(len(a)), place], leaving[a, place], -1)
+        is_match = neighbors.take(a, axis=1) == b
+        return np.asarray(((leaving.take(a, axis=1) + 1) * is_match).max(axis=0) - 1)
 
     cycles = []
-    is_later = neighbors > np.arange(len(neighbors))[:, np.newaxis]
-    for i, j in combinations(range(neighbors.shape[1]), 2):
-        least = np.flatnonzero(is_later[:, i] & is_later[:, j])
-        a, b = neighbors[least, i], neighbors[least, j]
-        out, across, back = leaving[least, i], half_between(a, b), leaving[least, j] ^ 1
-        cycles.append(np.c_[out, across, back][across >= 0])
-        row, place = np.nonzero((neighbors[a] > least[:, np.newaxis]) & (across < 0)[:, np.newaxis])
-        far = neighbors[a[row], place]
-        square = np.c_[out[row], leaving[a[row], place], half_between(far, b[row]), back[row]]
-        cycles.append(square[(square[:, 2] >= 0) & (half_between(least[row], far) < 0)])
+    is_later = neighbors > np.arange(neighbors.shape[1])
+    for i, j in combinations(range(len(neighbors)), 2):
+        least = np.flatnonzero(is_later[i] & is_later[j])
+        a, b = neighbors[i][least], neighbors[j][least]
+        out, across, back = leaving[i][least], half_between(a, b), leaving[j][least] ^ 1
+        cycles.append(np.c_[out, across, back].compress(across >= 0, axis=0))
+        least, a, b, out, back = (each[across < 0] for each in (least, a, b, out, back))
+        of_a, of_b = neighbors.take(a, axis=1), neighbors.take(b, axis=1)
+        row, place = np.nonzero(((of_a > least) & (of_a == of_b[:, np.newaxis]).any(axis=0)).T)
+        far = of_a[place, row]
+        square = np.c_[out[row], leaving[place, a[row]], half_between(far, b[row]), back[row]]
+        cycles.append(square.compress(half_between(least[row], far) < 0, axis=0))
     return cycles
 
 
@@ -66,7 +70,7 @@ def _corners(num_halves: int, cycles: list[Indices]) -> Indices | None:
     arrivals = np.concatenate([np.roll(cycle, 1, axis=1).ravel() ^ 1 for cycle in cycles])
     lengths = np.concatenate([np.full(len(cycle), cycle.shape[1]) for cycle in cycles])
     faces = np.repeat(np.arange(len(lengths)), lengths)
-    order = np.argsort(steps >> 1, kind="stable")
+    order = stable_order(steps >> 1)
     shared = np.flatnonzero(np.diff(steps[order] >> 1) == 0)
     a, b = order[shared], order[shared + 1]
     # Node 2f is face f as it is, and node 2f + 1 is the same face turned over.
@@ -85,25 +89,22 @@ def _close_gaps(graph: Graph, following: Indices) -> bool:
     owner = graph.ends.ravel()
     is_first = owner != graph.boundary
     is_first[following[following >= 0]] = False
-    runs: dict[int, list[tuple[int, int]]] = {}
-    for first in np.flatnonzero(is_first).tolist():
-        last = first
-        while following[last] >= 0:
-            last = following[last]
-        runs.setdefault(owner[first], []).append((first, last))
-    for own in runs.values():
-        own.sort(key=lambda run: owner[run[0] ^ 1] == graph.boundary)
-        for (_, last), (first, _) in zip(own, own[1:] + own[:1], strict=True):
-            following[last] = first
+    firsts = np.flatnonzero(is_first)
+    firsts = firsts[stable_order(2 * owner[firsts] + (owner[firsts ^ 1] == graph.boundary))]
+    lasts = firsts
+    while np.any((onward := following[lasts]) >= 0):
+        lasts = np.where(onward < 0, lasts, onward)
+    runs = np.bincount(owner[firsts])
+    stops, nexts = np.cumsum(runs[runs > 0]), np.arange(1, len(firsts) + 1)
+    nexts[stops - 1] -= runs[runs > 0]
+    following[lasts] = firsts[nexts]
 
     at_boundary = np.flatnonzero(owner == graph.boundary)
     following[at_boundary] = at_boundary
-    met = at_boundary[:1].tolist()
-    corner = met[0] ^ 1 if met else -1
-    while met and corner != met[0]:
-        if owner[corner] == graph.boundary:
-            met.append(corner)
-        corner = following[corner] ^ 1
+    face = at_boundary[:1].tolist()
+    while face and (corner := following.item(face[-1]) ^ 1) != face[0]:
+        face.append(corner)
+    met = np.array(face, int)[owner[face] == graph.boundary]
     following[met] = np.roll(met, 1)
-    cycles = components(len(owner), np.arange(len(owner)), following).max() + 1
-    return len(met) == len(at_boundary) and cycles == len(np.unique(owner))
+    num_used = np.count_nonzero(np.diff(graph.half_edges.starts))
+    return len(met) == len(at_boundary) and orbits(following).max() + 1 == num_used
