@@ -7,6 +7,7 @@ sides, the only seam cuts the boundary vertex in two.
 """
 
 from dataclasses import dataclass
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -124,7 +125,35 @@ def _cotree(radial: Graph, medial: Graph, tree: Indices) -> tuple[Indices, list[
     longest_first = corners[np.argsort(-lengths, kind="stable")].tolist()
     handles = [corner for corner in longest_first if not joined.merge(*ends[corner])]
     usable[handles] = False
+    cotree = spanning_forest(medial, usable)
+    if len(handles) != 2:
+        return cotree, handles
+    usable[handles] = True
+    handles = _shortest_cut(radial, medial, tree, cotree, handles)
+    usable[handles] = False
     return spanning_forest(medial, usable), handles
+
+
+def _shortest_cut(
+    radial: Graph, medial: Graph, tree: Indices, cotree: Indices, handles: list[int]
+) -> list[int]:
+    """The two corners of a torus whose loops are the shortest together.
+
+    Loops that run together for half their way cut it open into a hexagon. That has three quarters
+    of a square's outline, and takes half the work. They close where the branches of `tree` meet
+    from three sides, which is where the two cycles that are dual to the loops part.
+    """
+    first, second = (set(cycle) for cycle in fundamental_cycles(medial, cotree, handles))
+    corners = np.array(sorted(first | second))
+    pairs = [handles]
+    for fork in np.flatnonzero(np.bincount(medial.ends[corners].ravel()) > 2):
+        around = corners[(medial.ends[corners] == fork).any(axis=1)].tolist()
+        pairs += [
+            [a, b]
+            for a, b in combinations(around, 2)
+            if (a in first, a in second) != (b in first, b in second)
+        ]
+    return min(pairs, key=lambda pair: len({*chain(*fundamental_cycles(radial, tree, pair))}))
 
 
 def _sides(embedding: Embedding, crossed: dict[int, int]) -> Indices:
