@@ -56,10 +56,11 @@ Ladder::Ladder(const LadderPlan& plan)
       greedy_(plan.joins.graph, plan.joins.metric, plan.joins.balls),
       solver_(plan.joins),
       prover_(plan.joins.graph, plan.joins.weights),
+      walks_(plan.tilts, plan.kernels,
+             [this](Trial& trial, bool is_proved) { after_walks(trial, is_proved); }),
       is_in_join_(plan.odds.size()),
       logs_(2 * plan.num_cosets) {
   for (Queue& queue : queues_) queue.trials.resize(plan.kernels.most_lanes);
-  unproved_.trials.resize(plan.kernels.most_lanes);
   plan_cycles_.assign(plan.joins.graph, plan.labels, plan.num_cosets, plan.joins.weights.data());
 }
 
@@ -70,7 +71,7 @@ size_t Ladder::climb(const Request& request) {
   steps_ = tries_float32 ? std::span<const Step>(kStepsToDecide) : kStepsToMeasure;
   first_min_weight_step_ = static_cast<int>(std::ranges::count(steps_, Rung::kGreedy, &Step::rung));
   for (Queue& queue : queues_) queue.count = 0;
-  unproved_.count = 0;
+  walks_.restart(request.limit);
   solver_.use_weights(nullptr);
   const bool only_decide = request.goal == Goal::kDecision;
   const bool may_prove = only_decide && (!request.weights || plan_.num_cosets == 1);
@@ -80,37 +81,26 @@ size_t Ladder::climb(const Request& request) {
   // The walks need the best reference.
   const int first_step = may_walk || !request.tries_greedy ? first_min_weight_step_ : 0;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
-    Trial& trial = may_walk ? unproved_.trials[unproved_.count] : next_trial(first_step);
+    Trial& trial = may_walk ? spare_ : next_trial(first_step);
     if (!find_reference(shot, first_step == 0, trial)) return shot;
     if (may_prove &&
         prover_.proves(plan_.bounds, request.limit, trial.reference, trial.reference_weight)) {
       report_proved(trial);
     } else if (may_walk) {
-      if (++unproved_.count == unproved_.trials.size()) prove_by_walks();
+      walks_.add(trial);
     } else {
       start_at(first_step);
     }
   }
-  prove_by_walks();
+  walks_.finish();
   for (int step = 0; step < kNumSteps; ++step) run(step);
   return request.syndromes.count;
 }
 
-void Ladder::prove_by_walks() {
-  const std::span<Trial> trials(unproved_.trials.data(), std::exchange(unproved_.count, 0));
-  unsigned proved = (1u << trials.size()) - 1;
-  for (size_t i = 0; proved && i < plan_.tilts.size(); ++i) {
-    if (i == walkers_.size()) walkers_.push_back(plan_.kernels.make_walker(plan_.tilts[i]));
-    proved = walkers_[i]->proves(trials, proved, request_->limit);
-  }
-  for (size_t lane = 0; lane < trials.size(); ++lane) {
-    if (proved >> lane & 1) {
-      report_proved(trials[lane]);
-    } else {
-      std::swap(next_trial(first_min_weight_step_), trials[lane]);
-      start_at(first_min_weight_step_);
-    }
-  }
+void Ladder::after_walks(Trial& trial, bool is_proved) {
+  if (is_proved) return report_proved(trial);
+  std::swap(next_trial(first_min_weight_step_), trial);
+  start_at(first_min_weight_step_);
 }
 
 void Ladder::report_proved(const Trial& trial) {

@@ -14,7 +14,7 @@
 #include "pfaffian/cycle_space.h"
 #include "pfaffian/plan.h"
 #include "pfaffian/proof.h"
-#include "pfaffian/tilt.h"
+#include "pfaffian/walk_queue.h"
 
 namespace exactqec {
 
@@ -75,7 +75,7 @@ class Ladder {
 
   bool find_reference(size_t shot, bool greedily, Trial& trial);
   void report_proved(const Trial& trial);
-  void prove_by_walks();
+  void after_walks(Trial& trial, bool is_proved);
   Trial& next_trial(int step) { return queues_[step].trials[queues_[step].count]; }
   void start_at(int step);
   void enqueue(int step);
@@ -97,8 +97,8 @@ class Ladder {
   JoinSolver solver_;
   Prover prover_;
   std::array<Queue, kNumSteps> queues_;
-  Queue unproved_;  // Those that wait for the walkers.
-  std::vector<std::unique_ptr<Walker>> walkers_;
+  WalkQueue walks_;
+  Trial spare_;
   std::unique_ptr<Eliminator> eliminators_[kNumArithmetics];
   std::vector<int> defects_, join_;
   std::vector<char> is_in_join_;  // [edges]; false between calls

@@ -1,5 +1,5 @@
 exactqec_module(pfaffian
   SOURCES native/common/parallel.cc native/pfaffian/check.cc native/pfaffian/ladder.cc
-    native/pfaffian/cycle_space.cc native/pfaffian/proof.cc native/matching/greedy.cc
-    ${EXACTQEC_JOIN_SOURCES}
+    native/pfaffian/cycle_space.cc native/pfaffian/proof.cc native/pfaffian/walk_queue.cc
+    native/matching/greedy.cc ${EXACTQEC_JOIN_SOURCES}
   VECTOR_SOURCES native/pfaffian/kernels.cc)

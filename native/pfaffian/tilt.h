@@ -26,15 +26,16 @@ struct Tilt {
   std::vector<int> step_of_edge;  // [edges]
   int num_cut_edges;              // Each cycle that winds forwards takes one of these forwards.
   double lead;                    // Less the allowances for rounding and for other observables.
-  int most_rounds;
 };
 
+// Holds a trial in each lane of a vector. No lane depends on the others.
 class Walker {
  public:
   virtual ~Walker() = default;
-  // Takes a bit for each trial. Returns those of the `wanted` ones whose cycles are proved to weigh
-  // less than exp(-lead) in total.
-  virtual unsigned proves(std::span<const Trial> trials, unsigned wanted, double lead) = 0;
+  // False if the walks cannot hold for this trial.
+  virtual bool start(int lane, const Trial& trial) = 0;
+  // Improves the flows. Each lane's cycles then weigh at most exp(-lead) in total.
+  virtual void run_round(std::span<double> leads) = 0;
 };
 
 }  // namespace exactqec

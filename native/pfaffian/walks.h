@@ -32,36 +32,39 @@ class VectorWalker final : public Walker {
       later_.resize(std::max<size_t>(later_.size(), tilt.starts[vertex + 1] - tilt.starts[vertex]));
     }
     for (const Tilt::Step& step : tilt.steps) {
+      odds_against_.push_back(tilt.steps[step.reverse].odds);
       calm_.push_back(std::bit_cast<int32_t>(kCalm * tilt.steps[step.reverse].inverted) / 4 +
                       kOne / 4);
     }
   }
 
-  unsigned proves(std::span<const Trial> trials, unsigned wanted, double lead) override {
-    std::fill(in_reference_.begin(), in_reference_.end(), 0);
-    for (size_t lane = 0; lane < trials.size(); ++lane) {
-      for (const int edge : trials[lane].reference) {
-        const int step = tilt_.step_of_edge[edge];
-        in_reference_[step] |= 1 << lane;
-        in_reference_[tilt_.steps[step].reverse] |= 1 << lane;
-        if (trials[lane].weights[edge] > kHeaviestTiltedEdge) wanted &= ~(1u << lane);
-      }
+  bool start(int lane, const Trial& trial) override {
+    const auto is_too_heavy = [&](int edge) { return trial.weights[edge] > kHeaviestTiltedEdge; };
+    if (std::ranges::any_of(trial.reference, is_too_heavy)) return false;
+    std::vector<int>& reference = references_[lane];
+    const auto toggle = [&] {
+      for (const int step : reference) in_reference_[step] ^= 1 << lane;
+    };
+    toggle();
+    reference.clear();
+    for (const int edge : trial.reference) {
+      reference.push_back(tilt_.step_of_edge[edge]);
+      reference.push_back(tilt_.steps[reference.back()].reverse);
     }
-    for (size_t step = 0; step < flows_.size(); ++step) {
-      flows_[tilt_.steps[step].reverse] = odds(tilt_.steps[step], in_reference_[step] & lane_bits_);
+    toggle();
+    fresh_ |= 1 << lane;
+    return true;
+  }
+
+  void run_round(std::span<double> leads) override {
+    if (fresh_) reset_flows();
+    // The tilt carries most of the flow forwards.
+    sweep(boundary() - 1, -1, -1);
+    for (int pass = 0; pass < 2; ++pass) sweep(0, boundary(), 1);
+    const Number::Product bounds = find_bounds();
+    for (int lane = 0; lane < Number::kWidth; ++lane) {
+      leads[lane] = tilt_.lead - bounds.lane(lane).log_size();
     }
-    unsigned proved = 0;
-    for (int round = 1; round <= tilt_.most_rounds && proved != wanted; ++round) {
-      // The tilt carries most of the flow forwards.
-      sweep(boundary() - 1, -1, -1);
-      for (int pass = 0; pass < 2; ++pass) sweep(0, boundary(), 1);
-      if (!std::has_single_bit(static_cast<unsigned>(round))) continue;
-      const Number::Product bounds = find_bounds();
-      for (size_t lane = 0; lane < trials.size(); ++lane) {
-        if (bounds.lane(lane).log_size() < tilt_.lead - lead) proved |= wanted & 1 << lane;
-      }
-    }
-    return proved;
   }
 
  private:
@@ -73,6 +76,21 @@ class VectorWalker final : public Walker {
     return in_reference != 0 ? step.inverted - Vector{} : step.odds - Vector{};
   }
   int boundary() const { return static_cast<int>(tilt_.starts.size()) - 2; }
+
+  void reset_flows() {
+    const Bits is_fresh = (fresh_ & lane_bits_) != 0;
+    Vector* flow = flows_.data();
+    for (const float odds : odds_against_) {
+      *flow = is_fresh ? odds - Vector{} : *flow;
+      ++flow;
+    }
+    for (; fresh_; fresh_ &= fresh_ - 1) {
+      const int lane = std::countr_zero(static_cast<unsigned>(fresh_));
+      for (const int step : references_[lane]) {
+        flows_[tilt_.steps[step].reverse][lane] = tilt_.steps[step].inverted;
+      }
+    }
+  }
 
   // Calls visit(step, flow against it, sum of the other flows into its vertex), and then `finish`,
   // for a range of vertices. Flows differ too much in size for one to be taken from the total.
@@ -121,7 +139,7 @@ class VectorWalker final : public Walker {
   }
 
   // On the total of the tilted cycles.
-  Number::Product find_bounds() {
+  [[gnu::noinline]] Number::Product find_bounds() {
     const Vector one = 1 - Vector{};
     const int first_at_boundary = tilt_.starts[boundary()];
     Number::Product gain;
@@ -150,11 +168,14 @@ class VectorWalker final : public Walker {
   static constexpr float kCalm = 200;
 
   const Tilt& tilt_;
-  std::vector<Vector> flows_;      // [steps]; the flow that comes in against each
-  std::vector<int> in_reference_;  // [steps]; a bit for each lane
-  std::vector<int32_t> calm_;      // [steps]; the fourth root at which damping starts
-  std::vector<Vector> later_;      // Scratch for one vertex.
+  std::vector<Vector> flows_;                    // [steps]; the flow that comes in against each
+  std::vector<int> in_reference_;                // [steps]; a bit for each lane
+  std::vector<int32_t> calm_;                    // [steps]; the fourth root at which damping starts
+  std::vector<Vector> later_;                    // Scratch for one vertex.
+  std::vector<float> odds_against_;              // [steps]; the flows with which a trial starts
+  std::vector<int> references_[Number::kWidth];  // As steps, both ways.
   Bits lane_bits_;
+  int fresh_ = (1 << Number::kWidth) - 1;  // The lanes whose flows are still another trial's.
 };
 
 }  // namespace exactqec::EXACTQEC_ISA

@@ -25,7 +25,6 @@ _FRACTION = 0.3
 # These only say when the proof is worth trying. The costs are in a plan's cycles.
 _COST_OF_ERROR, _COST_OF_STEP = 750, 20
 _LOSS_TO_LOOPS = 7
-_MOST_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,6 @@ class Tilt:
     step_of_edge: Indices
     num_cut_edges: int
     lead: float
-    most_rounds: int
 
 
 def plan_tilts(
@@ -52,7 +50,6 @@ def plan_tilts(
     rounds = spare / (_COST_OF_STEP * graph.ends.size * max(1, num_observables))
     if rounds < 2 or weights.min() == 0:
         return []
-    most_rounds = min(_MOST_ROUNDS, 2 ** round(math.log2(rounds)))
     # Measured on square and triangular lattices: the nats that a typical shot's bound is off by.
     owner = graph.ends.ravel()
     onward = np.bincount(owner, np.repeat(odds, 2)) * (1 - 1 / np.maximum(np.bincount(owner), 1))
@@ -66,9 +63,7 @@ def plan_tilts(
         advances, places, distance = _advances(graph, forward, weights)
         if (lead := _FRACTION * distance - allowance) < loss + math.log(len(forward)):
             return []
-        tilts.append(
-            Tilt(*_steps(graph, places, advances, weights), len(forward), lead, most_rounds)
-        )
+        tilts.append(Tilt(*_steps(graph, places, advances, weights), len(forward), lead))
     return tilts
 
 
