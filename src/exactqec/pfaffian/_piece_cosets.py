@@ -71,6 +71,15 @@ def _seconds(
     return 2e-10 * cycles
 
 
+def _decides_greedily(cycles: float, odds: Floats) -> bool:
+    """Whether the passes that bad greedy references waste cost less than exact matching.
+
+    Matching costs in proportion to the errors, and a reference goes bad where they crowd. With
+    weights for each shot, a greedy reference is no cheaper than the best at any size.
+    """
+    return bool(cycles <= np.clip(4500 * odds.sum(), 2e5, 1e6) and np.sum(odds**2) <= 60)
+
+
 class GraphCosets:
     """A piece with edges. Its methods take the piece's own detectors and mechanisms.
 
@@ -99,10 +108,8 @@ class GraphCosets:
         tilts = [] if certified else plan_tilts(embedding, labels, rank, weights, self.plan.cycles)
         bounds = [] if certified else cycle_bounds(graph, labels, rank, weights)
         self.seconds_per_shot = _seconds(self.plan, self._merged.odds, bounds, tilts, certified)
-        # Past these, the passes wasted on bad greedy references cost more than matching does. With
-        # weights for each shot, a greedy reference is no cheaper than the best at any size.
-        self._decides_greedily = bool(np.sum(self._merged.odds**2) <= 45)
         self._measures_greedily = self.plan.cycles <= 2e5
+        self._decides_greedily = _decides_greedily(self.plan.cycles, self._merged.odds)
         # Where leads are wide, most posteriors are too close to 0 and 1 to need the better shadow.
         has_wide_leads = self.plan.ends_in_ratio and tilts and tilts[0].lead > _CERTAIN_LEAD / 2
         self._certain_lead = _CERTAIN_LEAD if has_wide_leads else math.inf
