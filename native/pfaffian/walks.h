@@ -72,8 +72,8 @@ class VectorWalker final : public Walker {
 
   EXACTQEC_INLINE static auto larger(auto a, auto b) { return a > b ? a : b; }
   EXACTQEC_INLINE static auto smaller(auto a, auto b) { return a < b ? a : b; }
-  EXACTQEC_INLINE static Vector odds(const Tilt::Step& step, Bits in_reference) {
-    return in_reference != 0 ? step.inverted - Vector{} : step.odds - Vector{};
+  EXACTQEC_INLINE static Vector odds(const Tilt::Step& step, Bits is_plain) {
+    return is_plain ? step.odds - Vector{} : step.inverted - Vector{};
   }
   int boundary() const { return static_cast<int>(tilt_.starts.size()) - 2; }
 
@@ -130,10 +130,10 @@ class VectorWalker final : public Walker {
       const Bits onward = std::bit_cast<Bits>(others);
       const Bits root = std::bit_cast<Bits>(
           (std::bit_cast<Unsigned>(others) + std::bit_cast<Unsigned>(against)) >> 2);
-      const Bits is_inverted = (in_reference[step] & lane_bits) != 0;
-      const Bits damped = is_inverted ? smaller(onward, onward - root + calm[step]) : onward;
+      const Bits is_plain = (in_reference[step] & lane_bits) == 0;
+      const Bits damped = is_plain ? onward : smaller(onward, onward - root + calm[step]);
       const Bits kept = smaller(larger(damped, kOne - Bits{}), kMostFlow - Bits{});
-      flows[steps[step].reverse] = std::bit_cast<Vector>(kept) * odds(steps[step], is_inverted);
+      flows[steps[step].reverse] = std::bit_cast<Vector>(kept) * odds(steps[step], is_plain);
     };
     for_each_step(first, end, direction, relax, [] {});
   }
@@ -146,11 +146,11 @@ class VectorWalker final : public Walker {
     Vector at_vertex = one, on_edges = one;
     const auto charge = [&](ptrdiff_t step, Vector against, Vector others) EXACTQEC_INLINE_LAMBDA {
       const Tilt::Step& own = tilt_.steps[step];
-      const Bits is_inverted = (in_reference_[step] & lane_bits_) != 0;
-      const Vector factor = others * odds(own, is_inverted) / flows_[own.reverse];
+      const Bits is_plain = (in_reference_[step] & lane_bits_) == 0;
+      const Vector factor = others * odds(own, is_plain) / flows_[own.reverse];
       // In this order, a NaN from an overflow is kept, and fails the proof.
-      const Vector on_edge = is_inverted ? larger(one, factor) : one;
-      at_vertex = is_inverted ? at_vertex : larger(at_vertex, factor);
+      const Vector on_edge = is_plain ? one : larger(one, factor);
+      at_vertex = is_plain ? larger(at_vertex, factor) : at_vertex;
       on_edges *= on_edge;
       // A cycle takes an edge one way only, so its far end need not pay this again.
       if (own.reverse > step && own.reverse < first_at_boundary) flows_[step] = against * on_edge;
