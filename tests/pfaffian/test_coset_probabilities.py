@@ -326,7 +326,7 @@ def test_vectors_along_rows_give_the_same_bits_as_across_shots(instruction_set, 
 
 
 def test_a_large_torus_gives_the_same_answers_without_handing_over(monkeypatch):
-    model = xq.toric_code(48).bit_flip_model(0.1)
+    model = xq.toric_code(64).bit_flip_model(0.1)
     shots, _ = model.sample(32, seed=0)
     decoder = xq.CosetDecoder(model)
     monkeypatch.setattr(_schedule, "_LARGEST_SHARED_PANEL", np.inf)
@@ -335,6 +335,13 @@ def test_a_large_torus_gives_the_same_answers_without_handing_over(monkeypatch):
     assert [len(plan.handed_slots) > 0 for plan in plans] == [True, False]
     np.testing.assert_array_equal(decoder.decode_batch(shots), plain.decode_batch(shots))
     assert decoder.rung_counts == plain.rung_counts
+
+
+@pytest.mark.parametrize("side", [8, 15, 24])
+def test_a_torus_is_cut_open_into_a_hexagon(side):
+    plan = xq.CosetDecoder(xq.toric_code(side).bit_flip_model(0.1))._solver._solvers[0].plan
+    # A square would hand 4 rows for each unit of its side to the first seam.
+    assert plan.front_sizes[-2] <= 3 * side + 1
 
 
 def test_the_work_grows_as_n_to_the_1_5():

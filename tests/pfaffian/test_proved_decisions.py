@@ -131,3 +131,19 @@ def test_a_lead_that_the_walks_prove_is_real(build, instruction_set, monkeypatch
         np.testing.assert_array_equal(decided.cosets, full.cosets)
         assert 20 < np.count_nonzero(proved := decided.rungs == 0) < count
         assert np.all((best - runner_up)[proved] > limit)
+
+
+@pytest.mark.parametrize("instruction_set", instruction_sets())
+def test_a_proof_does_not_depend_on_which_shots_had_its_place(instruction_set, monkeypatch):
+    monkeypatch.setenv("EXACTQEC_SIMD", instruction_set)
+    code = xq.toric_code(16)
+    data, _ = code.bit_flip_model(0.06).sample(200, seed=0)
+    solver = only_piece(code.bit_flip_model(0.04))
+
+    def rungs(rows):
+        return solver.answer(Goal.DECISION, Shots(rows, False, data.shape[1])).rungs.tolist()
+
+    together = rungs(data)
+    assert 20 < together.count(0) < 180
+    assert together == [rung for row in data for rung in rungs(row[np.newaxis])]
+    assert together == rungs(data[::-1].copy())[::-1]

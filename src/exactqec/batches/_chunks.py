@@ -12,7 +12,7 @@ from collections.abc import Callable
 from exactqec._arrays import as_integer
 
 # A chunk ends with vectors that are nearly empty, so it must hold many.
-_CHUNK_SECONDS = 0.12
+_CHUNK_SECONDS = 0.1
 _SHOTS_PER_VECTOR = 16
 # Shots taken singly cost three times as much, so only very slow ones are, for the sake of Ctrl-C.
 _SLOWEST_VECTOR_SHOT = 0.5

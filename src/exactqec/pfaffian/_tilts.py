@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from exactqec._arrays import Floats, Indices
 from exactqec._native.pfaffian import HEAVIEST_TILTED_EDGE
 from exactqec.graphs._graph import Graph
-from exactqec.pfaffian._cycles import cycle_labels, spanning_forest
+from exactqec.pfaffian._cycles import cycle_labels, fundamental_cycles, spanning_forest
 from exactqec.pfaffian._embedding import Embedding
 
 # Of an edge's weight, the most that a step along it advances. With more, errors carry the walks.
@@ -56,10 +56,16 @@ def plan_tilts(
     loss = _LOSS_TO_LOOPS * np.sum(onward[: graph.boundary] ** 3)
     # Covers each float32 rounding on a cycle, and keeps all other cosets below 0.9 of the best.
     allowance = 1e-6 * graph.ends.size + math.log(max(1, num_observables) / 0.9)
-    sums = cycle_labels(graph, labels, spanning_forest(graph))
+    forest = spanning_forest(graph)
+    sums = cycle_labels(graph, labels, forest)
     tilts = []
     for bit in range(num_observables):
-        forward = _forward_halves(embedding, np.flatnonzero(sums >> bit & 1))
+        cut = np.flatnonzero(sums >> bit & 1)
+        # Any one cycle bounds the distance, and shows early that a long memory has no hope.
+        (cycle,) = fundamental_cycles(graph, forest, cut[:1].tolist())
+        if _FRACTION * weights[cycle].sum() < loss:
+            return []
+        forward = _forward_halves(embedding, cut)
         advances, places, distance = _advances(graph, forward, weights)
         if (lead := _FRACTION * distance - allowance) < loss + math.log(len(forward)):
             return []
