@@ -128,10 +128,12 @@ class VectorWalker final : public Walker {
                         in_reference = in_reference_.data(), lane_bits = lane_bits_](
                            ptrdiff_t step, Vector against, Vector others) EXACTQEC_INLINE_LAMBDA {
       const Bits onward = std::bit_cast<Bits>(others);
-      const Bits root = std::bit_cast<Bits>(
-          (std::bit_cast<Unsigned>(others) + std::bit_cast<Unsigned>(against)) >> 2);
+      // Unsigned, since `others` is -0 at a vertex with one edge.
+      const Unsigned bits = std::bit_cast<Unsigned>(others);
+      const Unsigned root = (bits + std::bit_cast<Unsigned>(against)) >> 2;
+      const Bits calmed = std::bit_cast<Bits>(bits - root + calm[step]);
       const Bits is_plain = (in_reference[step] & lane_bits) == 0;
-      const Bits damped = is_plain ? onward : smaller(onward, onward - root + calm[step]);
+      const Bits damped = is_plain ? onward : smaller(onward, calmed);
       const Bits kept = smaller(larger(damped, kOne - Bits{}), kMostFlow - Bits{});
       flows[steps[step].reverse] = std::bit_cast<Vector>(kept) * odds(steps[step], is_plain);
     };
@@ -170,7 +172,7 @@ class VectorWalker final : public Walker {
   const Tilt& tilt_;
   std::vector<Vector> flows_;                    // [steps]; the flow that comes in against each
   std::vector<int> in_reference_;                // [steps]; a bit for each lane
-  std::vector<int32_t> calm_;                    // [steps]; the fourth root at which damping starts
+  std::vector<uint32_t> calm_;                   // [steps]; the fourth root at which damping starts
   std::vector<Vector> later_;                    // Scratch for one vertex.
   std::vector<float> odds_against_;              // [steps]; the flows with which a trial starts
   std::vector<int> references_[Number::kWidth];  // As steps, both ways.
