@@ -50,7 +50,7 @@ def compare(model: xq.ErrorModel) -> list:
 
 def noise() -> Rows:
     for distance in 9, 25, 51, 101:
-        for p in 0.001, 0.01, 0.02, 0.03, 0.04, 0.05, 0.1:
+        for p in 0.001, 0.01, 0.02, 0.03, 0.04, 0.045, 0.05, 0.06, 0.1:
             yield [distance, p, *compare(xq.rotated_code(distance).bit_flip_model(p))]
 
 
@@ -61,7 +61,7 @@ def others() -> Rows:
     for p in 0.001, 0.03, 0.1:
         model = xq.rotated_code(25).bit_flip_model(p * spread)
         yield ["rotated code, d=25, each qubit from p/2 to 3p/2", p, *compare(model)]
-    for p in 0.001, 0.01, 0.03, 0.05, 0.06, 0.1:
+    for p in 0.001, 0.01, 0.03, 0.05, 0.055, 0.1:
         yield ["toric code, L=24", p, *compare(xq.toric_code(24).bit_flip_model(p))]
     for p in 0.001, 0.01, 0.02, 0.03:
         model = xq.ErrorModel.from_circuit(repetition_circuit(25, 25, p))
