@@ -49,9 +49,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # The build's tools and its folder stay, so that a later build compiles only what has changed.
-$(VENV)/.installed: $(BUILD_INPUTS) $(VENV)/.needs-build $(VENV)/.needs-cmake
+# Dependencies are installed apart: sinter comes as source, and cannot build without isolation.
+$(VENV)/.installed: $(BUILD_INPUTS) $(addprefix $(VENV)/.needs-,build cmake run)
 	@echo "Building exactqec in $(VENV). This takes a few minutes the first time."
-	SKBUILD_BUILD_DIR=$(VENV)/cmake $(PIP_INSTALL) --no-build-isolation -e .
+	SKBUILD_BUILD_DIR=$(VENV)/cmake $(PIP_INSTALL) --no-build-isolation --no-deps -e .
 	touch $@
 
 # One list of requirements from pyproject.toml, at its minimums if $(LOWEST) names it.
