@@ -319,8 +319,9 @@ def test_termination_while_waiting_for_input_removes_the_partial_file():
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_analysis_of_a_circuit(folder, number):
-    # Every turn's errors reach the one detector, so Stim cannot fold the loop.
-    text = "REPEAT 1000000000 {\nX_ERROR(0.1) 0\nMR 0\nCX rec[-1] 1 rec[-1] 2\n}\n"
+    # A shift register of x^63 + x + 1 repeats after 2^63 - 1 turns, so Stim cannot fold the loop.
+    swaps = " ".join(f"{qubit} {qubit + 1}" for qubit in range(62))
+    text = f"REPEAT {10**15} {{\nSWAP {swaps}\nCX 0 62\n}}\n"
     os.mkfifo("c.stim")
     with subprocess.Popen([*COMMAND, "predict", "--circuit", "c.stim", "--out", "o"]) as child:
         try:
