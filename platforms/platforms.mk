@@ -35,7 +35,7 @@ build/lowest/requirements.txt: pyproject.toml | $(BIN)/python
 	rm -rf $(@D)
 	mkdir -p $(@D)
 	$(BIN)/python platforms/requirements.py run cluster --lowest > $@.new
-	$(PIP_INSTALL) --target $(@D) -r $@.new
+	$(PIP_INSTALL) --no-warn-conflicts --target $(@D) -r $@.new
 	mv $@.new $@
 
 # Also the check of the oldest nanobind, scikit-build-core and CMake.
