@@ -12,7 +12,7 @@ int main(int count, char**) {
   Doubles<kLanes> sums[kChains];
   for (int i = 0; i < kChains; ++i) sums[i] = half * static_cast<double>(i);
   double least = 1e9, total = 0;
-  for (int round = 0; round < 50; ++round) {
+  for (int round = 0; round < 250; ++round) {
     const auto began = std::chrono::steady_clock::now();
     for (int step = 0; step < kSteps; ++step) {
       EXACTQEC_UNROLL for (auto& sum : sums) sum = multiply_add(sum, half, half);

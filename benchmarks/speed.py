@@ -235,8 +235,7 @@ def kernel() -> Rows:
             flags = ["-O2", "-std=c++20", "-DEXACTQEC_ISA=peak", *VECTOR_FLAGS[name]]
             source = ["-I", root / "native", root / "benchmarks" / "peak.cc"]
             subprocess.run(["c++", *flags, *source, "-o", f"{folder}/peak"], check=True)
-            outputs = [subprocess.check_output(f"{folder}/peak") for _ in range(5)]
-            peak = max(float(output.split()[0]) for output in outputs)
+            peak = float(subprocess.check_output(f"{folder}/peak").split()[0])
         for distance in 25, 51, 101:
             # No defects leaves no reference to find, and at this p the bound proves nothing.
             with mock.patch.dict(os.environ, EXACTQEC_SIMD=name):
