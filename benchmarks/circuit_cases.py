@@ -4,15 +4,13 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import stim
 
 import exactqec as xq
+from data_folder import data_file
 
-# The si1000 circuits are Tesseract's test data, and sycamore is Google's; see docs/circuits.md.
-DATA = Path(__file__).parents[2] / "shared" / "data"
 Decode = Callable[[np.ndarray], np.ndarray]
 
 
@@ -38,7 +36,7 @@ class Case:
     def circuit(self) -> stim.Circuit:
         if self.family != "stim":
             return stim.Circuit.from_file(
-                DATA / "si1000" / f"{self.family}_d{self.distance}_p{self.p}.stim"
+                data_file(f"si1000/{self.family}_d{self.distance}_p{self.p}.stim")
             )
         return stim.Circuit.generated(
             "surface_code:rotated_memory_x",

@@ -12,6 +12,7 @@ import numpy as np
 import exactqec as xq
 from circuit_cases import Case, belief_matching_for, ours, pymatching_for, tesseract_for
 from confidence import DECADES, outcomes
+from data_folder import DATA_OPTION
 from timing import print_table
 
 
@@ -91,7 +92,7 @@ def calibration(axes: plt.Axes) -> None:
 
 if __name__ == "__main__":
     plots = {"rivals": rivals, "calibration": calibration}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("plot", choices=plots)
     parser.add_argument("out")
     arguments = parser.parse_args()

@@ -15,7 +15,6 @@ import stim
 
 import exactqec as xq
 from circuit_cases import (
-    DATA,
     Case,
     belief_matching_for,
     chromobius_for,
@@ -23,6 +22,7 @@ from circuit_cases import (
     pymatching_for,
     seconds_in_turns,
 )
+from data_folder import DATA_OPTION, data_file, has_data
 from timing import print_table
 
 Rows = Iterator[list[object]]
@@ -43,7 +43,7 @@ COLORED = {
 
 
 def available(cases: list[Case]) -> list[Case]:
-    return [case for case in cases if case.family == "stim" or DATA.is_dir()]
+    return [case for case in cases if case.family == "stim" or has_data("si1000")]
 
 
 def rate(failures: int, shots: int) -> str:
@@ -197,16 +197,19 @@ def long_runs() -> None:
 
 def sycamore_halves(rounds: int) -> Iterator[tuple[stim.DetectorErrorModel, np.ndarray, dict]]:
     """Each of Google's models, the shots that it is for, and their true and predicted flips."""
-    folder = DATA / "sycamore" / f"d5_r{rounds:02}"
+    folder = f"sycamore/d5_r{rounds:02}"
+    peers = "pymatching", "correlated_matching", "belief_matching", "tensor_network_contraction"
     flips = {
-        path.stem.removeprefix("obs_flips_").removeprefix(
-            "predicted_by_"
-        ): stim.read_shot_data_file(path=path, format="01", num_observables=1)
-        for path in folder.glob("obs_flips_*.01")
+        name.removeprefix("predicted_by_"): stim.read_shot_data_file(
+            path=data_file(f"{folder}/obs_flips_{name}.01"), format="01", num_observables=1
+        )
+        for name in ["actual", *(f"predicted_by_{peer}" for peer in peers)]
     }
     for start, name in enumerate(["pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem"]):
-        dem = stim.DetectorErrorModel.from_file(folder / name)
-        shots = np.fromfile(folder / "detection_events.b8", np.uint8).reshape(50_000, -1)
+        dem = stim.DetectorErrorModel.from_file(data_file(f"{folder}/{name}"))
+        shots = np.fromfile(data_file(f"{folder}/detection_events.b8"), np.uint8).reshape(
+            50_000, -1
+        )
         yield dem, shots[start::2].copy(), {key: each[start::2] for key, each in flips.items()}
 
 
@@ -226,7 +229,7 @@ def sycamore() -> None:
 
 def sycamore_speed() -> None:
     def rows() -> Rows:
-        for rounds in (5, 15, 25) if DATA.is_dir() else ():
+        for rounds in (5, 15, 25) if has_data("sycamore") else ():
             dem, shots, _ = next(sycamore_halves(rounds))
             own = ours(xq.EnsembleDecoder(xq.ErrorModel.from_dem(dem)))
             decoders = pymatching_for(dem, True), belief_matching_for(dem), own
@@ -243,7 +246,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     for chosen in [PARTS[name] for name in parser.parse_args().parts] or SPEEDS:
         chosen()

@@ -22,8 +22,9 @@ import scipy.sparse
 import stim
 
 import exactqec as xq
-from circuit_cases import DATA, Case, Decode, batches_of, chromobius_for, ours, seconds_in_turns
+from circuit_cases import Case, Decode, batches_of, chromobius_for, ours, seconds_in_turns
 from confidence import DECADES, outcomes
+from data_folder import DATA_OPTION, data_file
 from timing import print_table
 
 
@@ -41,7 +42,7 @@ class Computation:
 
     @cached_property
     def circuit(self) -> stim.Circuit:
-        text = (DATA / f"{self.name}.stim").read_text()
+        text = data_file(f"{self.name}.stim").read_text()
         return stim.Circuit(
             text if self.has_coordinates else re.sub(r"DETECTOR\(.*?\)", "DETECTOR", text)
         )
@@ -207,7 +208,7 @@ def cultivation(out: str) -> None:
 PARTS = {part.__name__: part for part in (failures, speed, depth, patches, cultivation)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("arguments", nargs="*")
     chosen = parser.parse_args()

@@ -1,9 +1,8 @@
 """What `fit` recovers from simulated shots, and what it does for a device's unseen shots.
 
-python benchmarks/fitting.py [FOLDER] [--speed] [--members N] [--keep SCRATCH]
+python benchmarks/fitting.py [simulated | sycamore | speed | melbourne] [--data FOLDER]
 
-Without a folder it simulates. FOLDER holds repetition-code data as dN.dem, dN_dets.b8 and
-dN_obs.01, or runs of Google's Sycamore data, a folder each.
+`sycamore` decodes Google's shots with fitted models, and `speed` times those fits.
 """
 
 import argparse
@@ -18,9 +17,11 @@ from scipy.special import logsumexp
 from scipy.stats import binomtest
 
 import exactqec as xq
+from data_folder import DATA_OPTION, data_file
 from timing import print_table
 
 SHOTS_PER_PIECE = 250
+RUNS = ["d5_r05", "d5_r15", "d5_r25"]
 
 
 def log_likelihoods(model: xq.ErrorModel, shots: np.ndarray) -> np.ndarray:
@@ -104,22 +105,24 @@ def held_out_rows(folder: Path) -> Iterator[list[object]]:
         ]
 
 
-def read_run(run: Path) -> tuple[xq.ErrorModel, np.ndarray]:
-    model = xq.ErrorModel.from_circuit(run / "circuit_noisy.stim")
+def read_run(run: str) -> tuple[xq.ErrorModel, np.ndarray]:
+    model = xq.ErrorModel.from_circuit(data_file(f"sycamore/{run}/circuit_noisy.stim"))
     return model, stim.read_shot_data_file(
-        path=run / "detection_events.b8", format="b8", num_detectors=model.num_detectors
+        path=data_file(f"sycamore/{run}/detection_events.b8"),
+        format="b8",
+        num_detectors=model.num_detectors,
     )
 
 
-def speed_rows(runs: list[Path]) -> Iterator[list[object]]:
-    for run in runs:
+def speed_rows() -> Iterator[list[object]]:
+    for run in RUNS:
         model, shots = read_run(run)
         began = time.process_time()
         xq.fit(model, shots, threads=1)
-        yield [run.name, model.num_mechanisms, len(shots), time.process_time() - began]
+        yield [run, model.num_mechanisms, len(shots), time.process_time() - began]
 
 
-def predict_by_halves(run: Path, members: int, scratch: Path) -> np.ndarray:
+def predict_by_halves(run: str, members: int, scratch: Path) -> np.ndarray:
     """Decodes the odd shots with a fit to the even ones, and the reverse. It reads no flips."""
     model, shots = read_run(run)
     predictions = np.empty(len(shots), bool)
@@ -127,7 +130,7 @@ def predict_by_halves(run: Path, members: int, scratch: Path) -> np.ndarray:
         decoder, unseen = None, np.arange(half, len(shots), 2)
         for start in range(0, len(unseen), SHOTS_PER_PIECE):
             rows = unseen[start : start + SHOTS_PER_PIECE]
-            piece = scratch / f"{run.name}-{members}-{half}-{start}.npy"
+            piece = scratch / f"{run}-{members}-{half}-{start}.npy"
             if not piece.exists():
                 decoder = decoder or xq.EnsembleDecoder(
                     xq.fit(model, shots[1 - half :: 2]), members
@@ -138,16 +141,16 @@ def predict_by_halves(run: Path, members: int, scratch: Path) -> np.ndarray:
     return predictions
 
 
-def sycamore_rows(runs: list[Path], members: int, scratch: Path) -> Iterator[list[object]]:
-    for run in runs:
+def sycamore_rows(members: int, scratch: Path) -> Iterator[list[object]]:
+    for run in RUNS:
         ours = predict_by_halves(run, members, scratch)
         flips, network = (
-            np.loadtxt(run / f"obs_flips_{name}.01", bool)
+            np.loadtxt(data_file(f"sycamore/{run}/obs_flips_{name}.01"), bool)
             for name in ("actual", "predicted_by_tensor_network_contraction")
         )
         wins, differing = int(np.sum((ours == flips) & (ours != network))), np.sum(ours != network)
         yield [
-            run.name,
+            run,
             np.sum(network != flips),
             np.sum(ours != flips),
             differing,
@@ -156,14 +159,13 @@ def sycamore_rows(runs: list[Path], members: int, scratch: Path) -> Iterator[lis
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path)
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
+    parts = ["simulated", "sycamore", "speed", "melbourne"]
+    parser.add_argument("part", nargs="?", choices=parts, default=parts[0])
     parser.add_argument("--members", type=int, default=16, help="of the ensemble, on Sycamore")
     parser.add_argument("--keep", type=Path, help="a folder for predictions, to resume from")
-    parser.add_argument("--speed", action="store_true", help="time Sycamore's fits; decode nothing")
     arguments = parser.parse_args()
-    folder = arguments.folder
-    if not folder:
+    if arguments.part == "simulated":
         print_table(
             "A simulated repetition code, d=5, five rounds",
             ["shots", "probabilities", "iterations", "rms error (sigma)", "largest error (sigma)"],
@@ -174,21 +176,18 @@ def main() -> None:
             ["shots", "probabilities", "rms error", "times the root of the shots"],
             convergence_rows(),
         )
-    elif any(folder.glob("d*.dem")):
+    elif arguments.part == "melbourne":
         header = ["model", "log-likelihood a shot", "gain (95%)", "mistakes before", "after"]
-        print_table("Unseen shots of a device", [*header, "p-value"], held_out_rows(folder))
-    elif not (runs := sorted(path.parent for path in folder.glob("*/circuit_noisy.stim"))):
-        parser.error(f"{folder} has no file like d3.dem, and no folder with a circuit_noisy.stim")
-    elif arguments.speed:
-        print_table("One thread", ["run", "mechanisms", "shots", "CPU s"], speed_rows(runs))
+        rows = held_out_rows(data_file("ibm_melbourne"))
+        print_table("Unseen shots of a device", [*header, "p-value"], rows)
+    elif arguments.part == "speed":
+        print_table("One thread", ["run", "mechanisms", "shots", "CPU s"], speed_rows())
     else:
         with tempfile.TemporaryDirectory() as temporary:
             scratch = arguments.keep or Path(temporary)
             scratch.mkdir(parents=True, exist_ok=True)
             header = ["run", "tensor network", "fit and ensemble", "shots that differ", "p-value"]
-            print_table(
-                "Mistakes on Sycamore", header, sycamore_rows(runs, arguments.members, scratch)
-            )
+            print_table("Mistakes on Sycamore", header, sycamore_rows(arguments.members, scratch))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ import numpy as np
 import stim
 
 import exactqec as xq
-from circuit_cases import DATA, Case
+from circuit_cases import Case
+from data_folder import data_file, other_arguments
 from exactqec import studies
 from exactqec.studies.rare import _jobs
 from exactqec.studies.running._judge import named_decoder
@@ -70,7 +71,7 @@ def agreement(word):
     """Annealing is forced, since most rates that can be counted would be sampled."""
 
     def stored(name):
-        return stim.Circuit.from_file(DATA / name)
+        return stim.Circuit.from_file(data_file(name))
 
     cases = [
         ("Stim's, d=3, 1 round, p=0.0005", "coset", lambda: Case("stim", 3, 5e-4, 1).circuit),
@@ -155,6 +156,7 @@ def cost(word):
 
 if __name__ == "__main__":
     parts = {each.__name__: each for each in (coverage, agreement, cost)}
-    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+    arguments = other_arguments()
+    if not arguments or arguments[0] not in parts:
         sys.exit(__doc__)
-    parts[sys.argv[1]](" ".join(sys.argv[2:]))
+    parts[arguments[0]](" ".join(arguments[1:]))

@@ -20,6 +20,7 @@ import stim
 
 import exactqec as xq
 from circuit_cases import Case, pymatching_for
+from data_folder import other_arguments
 from timing import print_table
 
 DISTANCES = 5, 7, 11
@@ -222,5 +223,5 @@ def finish(count: int = 2000) -> None:
 
 if __name__ == "__main__":
     parts = {each.__name__: each for each in (accuracy, speed, size, finish, sycamore)}
-    for name in sys.argv[1:] or parts:
+    for name in other_arguments() or parts:
         parts[name]()

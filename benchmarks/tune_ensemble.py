@@ -13,9 +13,10 @@ from collections.abc import Iterator
 from types import ModuleType
 from unittest import mock
 
-from circuit_cases import DATA, Case, batches_of
+from circuit_cases import Case, batches_of
 from computations import COMPUTATIONS, CULTIVATION
 from confidence import DECADES, outcomes
+from data_folder import DATA_OPTION, has_data
 from exactqec.ensemble.by_beliefs import _effort as by_beliefs
 from exactqec.ensemble.by_matching import _effort as by_matching
 from timing import print_table
@@ -29,7 +30,7 @@ def rows(module: ModuleType, name: str, values: list[str], shots: int) -> Iterat
     if module is by_beliefs:
         cases = [CULTIVATION, *(COMPUTATIONS[index] for index in (0, 4, -1))]
     else:
-        cases = MEMORIES + PUBLISHED_MEMORIES * DATA.is_dir()
+        cases = MEMORIES + PUBLISHED_MEMORIES * has_data("si1000")
     for case in cases:
         batches = list(batches_of(case.circuit, shots, SEED))
         for value in [repr(getattr(module, name)), *values]:
@@ -40,7 +41,7 @@ def rows(module: ModuleType, name: str, values: list[str], shots: int) -> Iterat
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("name")
     parser.add_argument("values", nargs="+")
     parser.add_argument("--beliefs", action="store_true")

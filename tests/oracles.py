@@ -1,12 +1,18 @@
 """Slow answers that share no code with the decoders, and the outside data."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data folder is absent")
+
+def outside_data(name):
+    """The file or folder in the benchmarks' data folder. The test is skipped if it is absent."""
+    folder = os.environ.get("EXACTQEC_DATA") or Path(__file__).parents[1] / "benchmarks" / "data"
+    if not Path(folder, name).exists():
+        pytest.skip(f"the outside data lacks {name.split('/')[0]}: see benchmarks/fetch_data.py")
+    return Path(folder, name)
 
 
 def masks(matrix):

@@ -16,7 +16,7 @@ import stim
 import exactqec as xq
 from commands import COMMAND, output, refusal, run, wait_until
 from exactqec.cli._decoder_flags import DECODER_CHOICES
-from oracles import DATA, log_cosets_by_transfer, needs_data
+from oracles import log_cosets_by_transfer, outside_data
 
 FORMATS = ["01", "b8", "r8", "ptb64", "hits", "dets"]
 CHAIN = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.2) D1\n"
@@ -367,21 +367,19 @@ def test_a_large_file_is_never_held_whole(folder):
     assert peak < size / 2
 
 
-@needs_data
 @pytest.mark.parametrize(
     ("distance", "coset", "matching"),
     [(3, 538, 523), (4, 420, 419), (5, 398, 406), (6, 278, 290), (7, 345, 325), (8, 95, 99)],
 )
 def test_hardware_shots_give_the_known_counts(distance, coset, matching):
-    stem = DATA / "ibm_melbourne" / f"d{distance}"
+    stem = outside_data("ibm_melbourne") / f"d{distance}"
     flags = ["count_mistakes", "--dem", f"{stem}.dem", "--in", f"{stem}_dets.b8"]
     flags += ["--in_format", "b8", "--obs_in", f"{stem}_obs.01"]
     assert output(*flags, *MATCH) == f"{matching} / 8192\n".encode()
     assert output(*flags, "--decoder", "coset") == f"{coset} / 8192\n".encode()
 
 
-@needs_data
 def test_the_distance_13_circuit_gives_the_known_count():
-    stem = DATA / "pymatching" / "surface_code_rotated_memory_x_13_0.01"
+    stem = outside_data("pymatching") / "surface_code_rotated_memory_x_13_0.01"
     flags = ["--dem", f"{stem}.dem", "--in", f"{stem}_1000_shots.b8", "--in_format=b8", APPENDED]
     assert output("count_mistakes", *flags, *MATCH, "--threads", 1) == b"44 / 1000\n"

@@ -6,7 +6,7 @@ import stim
 
 import exactqec as xq
 from circuits import assert_valid, expected_mistakes, measured_code, memory, mistakes, model_of
-from oracles import DATA, enumerate_errors, needs_data
+from oracles import enumerate_errors, outside_data
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CODE = xq.color_code(5, periodic=False)
@@ -129,12 +129,11 @@ def test_a_surface_code_may_use_its_fourth_coordinate_for_something_else():
     np.testing.assert_array_equal(*(xq.CorrelatedDecoder(model).gaps(shots) for model in models))
 
 
-@needs_data
 def test_the_superdense_circuit_beside_chromobius():
     chromobius = pytest.importorskip("chromobius")
-    model = xq.ErrorModel.from_circuit(DATA / "si1000/superdense_d5_p0.002.stim")
+    model = xq.ErrorModel.from_circuit(outside_data("si1000/superdense_d5_p0.002.stim"))
     shots, flips = model.sample(1500, seed=1)
-    circuit = stim.Circuit.from_file(DATA / "si1000/superdense_d5_p0.002.stim")
+    circuit = stim.Circuit.from_file(outside_data("si1000/superdense_d5_p0.002.stim"))
     peer = chromobius.compile_decoder_for_dem(circuit.detector_error_model())
     packed = np.packbits(shots, axis=1, bitorder="little")
     theirs = int((peer.predict_obs_flips_from_dets_bit_packed(packed) != flips).sum())

@@ -7,7 +7,7 @@ import stim
 import exactqec as xq
 from circuits import assert_valid, expected_mistakes, memory, mistakes, model_of
 from exactqec.ensemble._effort import Effort, Schedule, Stage
-from oracles import DATA, needs_data
+from oracles import outside_data
 
 
 def with_effort(monkeypatch, model, stage, gate=7, spread=0.9):
@@ -107,9 +107,8 @@ def test_bad_options_are_named(options):
         xq.EnsembleDecoder(xq.rotated_code(3).bit_flip_model(0.1), **options)
 
 
-@needs_data
 def test_it_agrees_with_googles_tensor_network():
-    folder = DATA / "sycamore/d5_r05"
+    folder = outside_data("sycamore/d5_r05")
     model = xq.ErrorModel.from_dem(folder / "pij_from_even_for_odd.dem")
     path = folder / "detection_events.b8"
     shots = stim.read_shot_data_file(path=path, format="b8", num_detectors=model.num_detectors)

@@ -8,7 +8,7 @@ import stim
 import exactqec as xq
 from commands import refusal, run
 from fitting.noisy import circuit
-from oracles import DATA, enumerate_errors, needs_data
+from oracles import enumerate_errors, outside_data
 
 LADDER = """
     error(0.05) D0 L0
@@ -148,9 +148,8 @@ def test_the_command_takes_a_method_and_notices_shots_of_another_circuit(tmp_pat
     assert result.status == 0 and "even the fitted model" in result.err and "D2" in result.err
 
 
-@needs_data
 def test_a_device_model_improves_on_the_shots_that_it_is_fitted_to():
-    model = xq.ErrorModel.from_dem(DATA / "ibm_melbourne/d4.dem")
-    path = DATA / "ibm_melbourne/d4_dets.b8"
+    model = xq.ErrorModel.from_dem(outside_data("ibm_melbourne/d4.dem"))
+    path = outside_data("ibm_melbourne/d4_dets.b8")
     shots = stim.read_shot_data_file(path=path, format="b8", num_detectors=6)
     assert log_likelihood(xq.fit(model, shots), shots) > log_likelihood(model, shots) + 1

@@ -7,7 +7,7 @@ import stim
 import exactqec as xq
 from exactqec.fitting._misfit import MisfitCheck, _odd_rates
 from fitting.noisy import circuit, from_text
-from oracles import DATA, enumerate_errors, needs_data
+from oracles import enumerate_errors, outside_data
 
 
 def sampled(source, count):
@@ -95,10 +95,9 @@ def test_chunks_and_packing_change_nothing_and_the_work_is_bounded():
     assert check.message() == message(model, shots)
 
 
-@needs_data
 @pytest.mark.parametrize("run", ["d5_r05", "d5_r25"])
 def test_a_devices_own_models_pass(run):
-    folder = DATA / "sycamore" / run
+    folder = outside_data("sycamore") / run
     model = xq.ErrorModel.from_circuit(folder / "circuit_noisy.stim")
     shots = stim.read_shot_data_file(
         path=folder / "detection_events.b8", format="b8", num_detectors=model.num_detectors
@@ -125,9 +124,8 @@ def test_only_shots_that_no_noise_explains_are_called_unrelated(count):
     assert "nearly always" in unrelated(model, ~sampled(circuit(), count)).finding
 
 
-@needs_data
 def test_a_devices_shots_are_unrelated_only_without_their_sweep_bits():
-    folder = DATA / "sycamore" / "d5_r25"
+    folder = outside_data("sycamore") / "d5_r25"
     source = stim.Circuit.from_file(folder / "circuit_noisy.stim")
     model = xq.ErrorModel.from_circuit(source)
     shots = stim.read_shot_data_file(

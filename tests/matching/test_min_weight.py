@@ -13,7 +13,7 @@ import exactqec as xq
 from exactqec._arrays import apply_mod2
 from exactqec.graphs._dissection import dissect
 from exactqec.matching import _join_plan
-from oracles import DATA, enumerate_errors, needs_data
+from oracles import enumerate_errors, outside_data
 from random_models import possible_syndromes, random_planar_graph
 
 METHODS = pytest.mark.parametrize("method", ["auto", "separator"])
@@ -262,10 +262,9 @@ def test_the_parts_of_a_pauli_model_are_matched_apart():
     np.testing.assert_array_equal(apply_mod2(model.observables, errors), flips)
 
 
-@needs_data
 @pytest.mark.parametrize(("method", "count"), [("auto", 1000), ("separator", 30)])
 def test_the_distance_13_circuit(method, count):
-    stem = DATA / "pymatching" / "surface_code_rotated_memory_x_13_0.01"
+    stem = outside_data("pymatching") / "surface_code_rotated_memory_x_13_0.01"
     model = xq.ErrorModel.from_dem(f"{stem}.dem")
     shots, truth = stim.read_shot_data_file(
         path=f"{stem}_1000_shots.b8",

@@ -9,7 +9,7 @@ import scipy.special
 import stim
 
 import exactqec as xq
-from oracles import DATA, enumerate_errors, needs_data
+from oracles import enumerate_errors, outside_data
 
 # Every kind of measurement, inverted or not, noisy or not, with feedback and sweep bits.
 EVERY_KIND = stim.Circuit("""
@@ -249,7 +249,6 @@ def test_bad_measurements_are_named():
         model.detect(bits.astype(float))
 
 
-@needs_data
 def test_a_devices_circuit_has_the_same_noise_with_soft_readout():
-    circuit = stim.Circuit.from_file(DATA / "sycamore" / "d5_r05" / "circuit_noisy.stim")
+    circuit = stim.Circuit.from_file(outside_data("sycamore") / "d5_r05" / "circuit_noisy.stim")
     assert by_effect(model_of(circuit)) == pytest.approx(by_effect(model_of(circuit, False)))

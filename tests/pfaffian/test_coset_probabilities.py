@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 import exactqec as xq
 from exactqec._native import pfaffian
 from exactqec.pfaffian import _schedule
-from oracles import DATA, enumerate_errors, log_cosets_by_transfer, needs_data, syndromes_of
+from oracles import enumerate_errors, log_cosets_by_transfer, outside_data, syndromes_of
 from random_models import possible_syndromes, random_planar_model, random_probabilities, shuffled
 
 HOLES = [
@@ -351,12 +351,11 @@ def test_the_work_grows_as_n_to_the_1_5():
         assert large / small < 4**1.6
 
 
-@needs_data
 @pytest.mark.parametrize(
     ("distance", "mistakes"), list(enumerate([538, 420, 398, 278, 345, 95], 3))
 )
 def test_hardware_shots(distance, mistakes):
-    stem = DATA / "ibm_melbourne" / f"d{distance}"
+    stem = outside_data("ibm_melbourne") / f"d{distance}"
     model = xq.ErrorModel.from_dem(f"{stem}.dem")
     shots = np.fromfile(f"{stem}_dets.b8", np.uint8).reshape(8192, -1)
     flips = xq.CosetDecoder(model, "pfaffian").decode_batch(shots, bit_packed_shots=True)

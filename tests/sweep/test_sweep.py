@@ -15,7 +15,7 @@ from exactqec.batches._shots import Shots
 from exactqec.sweep import _order
 from exactqec.sweep import _plan as _sweep_plan
 from exactqec.sweep._driver import SweepCosets, might_sweep_within
-from oracles import DATA, log_cosets_by_transfer, needs_data, syndromes_of
+from oracles import log_cosets_by_transfer, outside_data, syndromes_of
 from sweep_oracles import (
     all_errors,
     enumerated_log_cosets,
@@ -229,9 +229,10 @@ def test_a_wide_model_is_refused_with_its_size():
         SweepCosets(xq.ErrorModel.from_check_matrix(np.eye(40), 0.1, np.eye(40)))
 
 
-@needs_data
 def test_a_large_circuit_is_refused():
-    model = xq.ErrorModel.from_dem(DATA / "pymatching/surface_code_rotated_memory_x_13_0.01.dem")
+    model = xq.ErrorModel.from_dem(
+        outside_data("pymatching/surface_code_rotated_memory_x_13_0.01.dem")
+    )
     with pytest.raises(xq.UnsupportedModelError, match="a sweep would need"):
         SweepCosets(model)
 
