@@ -91,7 +91,8 @@ const Kernels& kernels_named(const std::string& name) {
 class CosetSums {
  public:
   CosetSums(const std::string& instruction_set, nb::handle joins, nb::handle fronts,
-            nb::handle odds, nb::handle labels, int num_cosets, nb::handle bounds, nb::handle tilts)
+            nb::handle odds, nb::handle labels, int num_cosets, nb::handle bounds, nb::handle tilts,
+            bool is_certified)
       : plan_{join_plan_of(joins),
               front_plan_of(fronts),
               vector_of<double>(odds),
@@ -99,6 +100,7 @@ class CosetSums {
               num_cosets,
               bounds_of(bounds),
               tilts_of(tilts),
+              is_certified,
               kernels_named(instruction_set)} {}
 
   // See Request for the arrays. Returns how many shots came before the first impossible one.
@@ -168,7 +170,7 @@ NB_MODULE(pfaffian, module) {
       .value("MARGINALS", Goal::kMarginals);
   nb::class_<CosetSums>(module, "CosetSums")
       .def(nb::init<const std::string&, nb::handle, nb::handle, nb::handle, nb::handle, int,
-                    nb::handle, nb::handle>())
+                    nb::handle, nb::handle, bool>())
       .def("decide_one", &CosetSums::decide_one)
       .def("climb", &CosetSums::climb, "goal"_a, "limit"_a, "shots"_a, "packed"_a,
            "weights"_a.none(), "odds"_a.none(), "tries_greedy"_a, "threads"_a,

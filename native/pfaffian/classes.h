@@ -2,17 +2,22 @@
 #pragma once
 
 #include <bit>
+#include <cmath>
 #include <span>
+#include <utility>
 #include <vector>
 
-#include "pfaffian/wide.h"
+#include "common/simd.h"
 
 namespace exactqec::EXACTQEC_ISA {
 
-using Sum = Wide<1>;
+// What holds a Pfaffian of one trial, which would overflow most kinds of number.
+template <class Number>
+using SumOf = decltype(std::declval<Number>().lane(0));
 
 // The Walsh-Hadamard transform over its length.
-inline void transform(std::span<Sum> values) {
+template <class Sum>
+void transform(std::span<Sum> values) {
   for (size_t bit = 1; bit < values.size(); bit *= 2) {
     for (size_t low = 0; low < values.size(); low = (low + bit + 1) & ~bit) {
       const Sum a = values[low], b = values[low + bit];
@@ -25,24 +30,27 @@ inline void transform(std::span<Sum> values) {
 
 // Each sum has the sign that its class has in every Pfaffian. `noise` stands for the rounding of a
 // product of pivots, which this subtraction may magnify.
-inline void sum_classes(std::span<const Sum> pfaffians, double noise, std::vector<Sum>& sums) {
+template <class Sum>
+void sum_classes(std::span<Sum> pfaffians, double noise, std::vector<Sum>& sums) {
   sums.assign(pfaffians.begin(), pfaffians.end());
   for (size_t twist = 0; noise > 0 && twist < sums.size(); ++twist) {
     const double amount = noise * std::sin(1 + 2.4 * static_cast<double>(twist * twist));
     sums[twist] = sums[twist] + sums[twist] * Sum::of(amount);
   }
-  transform(sums);
+  transform<Sum>(sums);
 }
 
-// Replaces each Pfaffian by its signed part of the total of `sums`, which it overwrites.
-inline void weigh_pfaffians(std::span<Sum> pfaffians, std::vector<Sum>& sums) {
+// Replaces each Pfaffian by its signed part of the total of `sums`, which it overwrites. A sum that
+// gets the wrong sign here is smaller than its error, which the check holds far below the total.
+template <class Sum>
+void weigh_pfaffians(std::span<Sum> pfaffians, std::vector<Sum>& sums) {
   Sum total = Sum::of(0);
   for (Sum& sum : sums) {
     const Sum sign = Sum::of(sum.high[0] < 0 ? -1 : 1);
     total = total + sum * sign;
     sum = sign;
   }
-  transform(sums);
+  transform<Sum>(sums);
   const Sum inverse = total.reciprocal();
   for (size_t twist = 0; twist < sums.size(); ++twist) {
     pfaffians[twist] = pfaffians[twist] * sums[twist] * inverse;

@@ -11,6 +11,7 @@
 
 #include "common/parallel.h"
 #include "pfaffian/backward.h"
+#include "pfaffian/ball.h"
 #include "pfaffian/classes.h"
 #include "pfaffian/graded.h"
 #include "pfaffian/real.h"
@@ -24,6 +25,7 @@ class VectorEliminator final : public Eliminator {
   using Single = typename Number::Single;
   static constexpr bool kIsSingle = kWidth == 1;
   static constexpr bool kHasSingle = !std::is_same_v<Number, Single>;
+  using Sum = SumOf<Number>;
   using Products = std::array<Sum, kWidth>;
   template <class>
   friend class VectorEliminator;
@@ -43,35 +45,41 @@ class VectorEliminator final : public Eliminator {
 
   size_t lanes() const override { return kWidth; }
 
-  void run(std::span<const Trial> trials, int threads, bool is_graded, double* logs,
-           double* shares) override {
+  void run(std::span<const Trial> trials, int threads, bool is_graded, Output output) override {
     if (kHasSingle && trials.size() <= (has_single_waves() && !is_graded ? 2 : 1)) {
-      for (size_t i = 0; i < trials.size(); ++i) {
-        single_->run(trials.subspan(i, 1), threads, is_graded, logs + i * twists_,
-                     shares ? shares + i * plan_.num_edges() : nullptr);
+      for (size_t i = 0; i < trials.size(); ++i, output.logs += twists_) {
+        single_->run(trials.subspan(i, 1), threads, is_graded, output);
+        if (output.shares) output.shares += plan_.num_edges();
       }
       return;
     }
-    prepare(static_cast<int>(trials.size()), threads, shares != nullptr, is_graded);
+    prepare(static_cast<int>(trials.size()), threads, output.shares != nullptr, is_graded);
     load_edges(trials);
     forward(0, 0, 0, nullptr);
-    for (int lane = 0; lane < used_; ++lane, logs += twists_) {
+    for (int lane = 0; lane < used_; ++lane) {
       const std::span<Sum> pfaffians(&pfaffians_[lane * twists_], twists_);
+      double* logs = output.logs + lane * twists_;
       if (plan_.ends_in_ratio) {
         // The twisted fuse has swapped the two classes; see coset_of.
-        logs[1] = pfaffians[0].log_size();
-        logs[0] = logs[1] + log_of_ratio(lane);
-        continue;
-      }
-      if (is_graded) {
+        if constexpr (!kIsBall<Number>) {
+          logs[1] = pfaffians[0].log_size();
+          logs[0] = logs[1] + log_of_ratio(lane);
+          continue;
+        }
+        sums_ = {pfaffians[0] * slots_[ratio_slot()].lane(lane), pfaffians[0]};
+      } else if (is_graded) {
         sums_.assign(pfaffians.begin(), pfaffians.end());
       } else {
         sum_classes(pfaffians, noise_, sums_);
       }
-      for (size_t i = 0; i < twists_; ++i) logs[i] = sums_[i].log_size();
-      if (shares) weigh_pfaffians(pfaffians, sums_);
+      for (size_t i = 0; i < twists_; ++i) {
+        logs[i] = sums_[i].log_size();
+        if constexpr (kIsBall<Number>)
+          output.most_logs[lane * twists_ + i] = sums_[i].log_most_size();
+      }
+      if (output.shares && !plan_.ends_in_ratio) weigh_pfaffians(pfaffians, sums_);
     }
-    if (shares) find_shares(shares);
+    if (output.shares) find_shares(output);
   }
 
  private:
@@ -99,27 +107,46 @@ class VectorEliminator final : public Eliminator {
     return ratio.lane(lane).log_size();
   }
 
+  // Odds of exactly 1 can make a twisted pivot 0. This spread moves no logarithm by 1e-8.
+  double spread_of(int edge) const {
+    if (Number::kIsFast || plan_.ends_in_ratio) return 0;
+    return 1e-8 / plan_.num_edges() * std::sin(1.0 + edge);
+  }
+
+  // The ball has no radius. Each class's sum has only positive terms, so rounding an edge's odds
+  // changes it, relatively, by no more than it changes them.
+  Ball<1> ball_of(const Trial& trial, int edge, bool inverted) const {
+    const double factor = 1 - spread_of(edge), odds = trial.odds[edge] * factor;
+    const double sign = plan_.edge_signs[edge], weight = trial.weights[edge];
+    if (odds > 1e-300) return Ball<1>::of(inverted ? sign / odds : sign * odds);
+    return inverted ? Ball<1>::from_logarithm(sign / factor, weight)
+                    : Ball<1>::from_logarithm(sign * factor, -weight);
+  }
+
   void load_edges(std::span<const Trial> trials) {
     Number* edges = &slots_[plan_.first_edge_slot()];
     const double* signs = plan_.edge_signs.data();
     const int count = plan_.num_edges();
     const auto set = [&](size_t lane, int edge, bool inverted) EXACTQEC_INLINE_LAMBDA {
-      // Odds of exactly 1 can make a twisted pivot 0. This spread moves no logarithm by 1e-8.
-      const bool spreads = !Number::kIsFast && !plan_.ends_in_ratio;
-      const double spread = spreads ? 1e-8 / count * std::sin(1.0 + edge) : 0;
-      if constexpr (Number::kHasFullRange) {
-        const double weight = trials[lane].weights[edge] + spread;
+      if constexpr (kIsBall<Number>) {
+        edges[edge].set_lane(lane, ball_of(trials[lane], edge, inverted));
+      } else if constexpr (Number::kHasFullRange) {
+        const double weight = trials[lane].weights[edge] + spread_of(edge);
         edges[edge].set_lane(lane, Sum::from_logarithm(signs[edge], inverted ? weight : -weight));
       } else {
-        const double odds = trials[lane].odds[edge] * (1 - spread);
+        const double odds = trials[lane].odds[edge] * (1 - spread_of(edge));
         edges[edge].set_lane(lane, inverted ? signs[edge] / odds : signs[edge] * odds);
       }
     };
     // Lanes past the last trial get the first one's odds, or keep what they had.
     const double* odds = trials.front().odds;
-    const bool are_alike = Number::kIsFast && odds == trials.back().odds;
-    if (are_alike) {
-      for (int edge = 0; edge < count; ++edge) edges[edge] = Number::of(signs[edge] * odds[edge]);
+    const bool are_alike = (Number::kIsFast || kIsBall<Number>) && odds == trials.back().odds;
+    for (int edge = 0; are_alike && edge < count; ++edge) {
+      if constexpr (kIsBall<Number>) {
+        edges[edge] = Number::in_all_lanes(ball_of(trials.front(), edge, false));
+      } else {
+        edges[edge] = Number::of(signs[edge] * odds[edge]);
+      }
     }
     for (size_t lane = 0; lane < trials.size(); ++lane) {
       for (int edge = 0; !are_alike && edge < count; ++edge) set(lane, edge, false);
@@ -218,7 +245,7 @@ class VectorEliminator final : public Eliminator {
     });
   }
 
-  void find_shares(double* shares) {
+  void find_shares(Output output) {
     [[maybe_unused]] const FlushToZero flush;
     // The backward pass leaves zeros behind, except in the constants and the edges.
     const int first_edge = plan_.first_edge_slot(), count = plan_.num_edges();
@@ -230,9 +257,13 @@ class VectorEliminator final : public Eliminator {
     backward(0, 0, 0);
     for (int edge = 0; edge < count; ++edge) {
       const Number derivative = derivatives_[first_edge + edge].jittered(1);
-      const auto share = (slots_[first_edge + edge] * derivative).rounded();
-      for (int lane = 0; lane < used_; ++lane)
-        shares[size_t{1} * lane * count + edge] = lane_of(share, lane);
+      const Number share = slots_[first_edge + edge] * derivative;
+      const auto write = [&](double* shares, const auto& values) {
+        for (int lane = 0; lane < used_; ++lane)
+          shares[size_t{1} * lane * count + edge] = lane_of(values, lane);
+      };
+      write(output.shares, share.rounded());
+      if constexpr (kIsBall<Number>) write(output.most_shares, share.rounded_most());
     }
   }
 

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "pfaffian/ball.h"
 #include "pfaffian/classes.h"
 #include "pfaffian/forward.h"
 
@@ -17,6 +18,8 @@ namespace exactqec::EXACTQEC_ISA {
 
 template <class Number>
 class GradedFronts {
+  using Sum = SumOf<Number>;
+
  public:
   // `noise` is the relative size of a shadow's rounding, or else 0.
   GradedFronts(const FrontPlan& plan, double noise)
@@ -65,7 +68,7 @@ class GradedFronts {
       multiply_sums(value);
       std::copy_n(value, parts_, scaled);
       invert(scaled, inverse);
-      fail_if_singular(value, inverse);
+      if constexpr (!kIsBall<Number>) fail_if_singular(value, inverse);
       for (int y = x + 2; y < front.size; ++y) {
         entry(x, y, value);
         for (int part = 0; part < parts_; ++part) value[part] = value[part].jittered(1);

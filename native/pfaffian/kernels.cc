@@ -25,6 +25,8 @@ std::unique_ptr<Eliminator> make(const FrontPlan& plan, Arithmetic arithmetic) {
       return make_for<Paired<true>>(plan, 1e-27);
     case kWide:
       return make_for<Wide<kLanes>>(plan, 0);
+    case kBall:
+      return make_for<Ball<kLanes>>(plan, 0);
     default:
       return make_for<Wide<kLanes, true>>(plan, 1e-27);
   }

@@ -30,6 +30,10 @@ constexpr Step kStepsToMeasure[] = {
     {Rung::kWide, kWide, kWideShadow, kUsual},
 };
 
+// The upper ends of the balls take the shadow's place. No true value is further from its midpoint
+// than they are, so the same comparison is then a proof.
+constexpr Step kStepsToCertify[] = {{Rung::kFixedBalls, kBall, kBall, {1e-10, 0.02}}};
+
 // The range of float32 holds no wider lead.
 constexpr double kWidestFloat32Lead = 60;
 
@@ -69,6 +73,7 @@ size_t Ladder::climb(const Request& request) {
   is_graded_ = is_graded(plan_.fronts, request);
   const bool tries_float32 = request.limit <= kWidestFloat32Lead && !is_graded_;
   steps_ = tries_float32 ? std::span<const Step>(kStepsToDecide) : kStepsToMeasure;
+  if (plan_.is_certified) steps_ = kStepsToCertify;
   first_min_weight_step_ = static_cast<int>(std::ranges::count(steps_, Rung::kGreedy, &Step::rung));
   for (Queue& queue : queues_) queue.count = 0;
   walks_.restart(request.limit);
@@ -82,7 +87,7 @@ size_t Ladder::climb(const Request& request) {
   const int first_step = may_walk || !request.tries_greedy ? first_min_weight_step_ : 0;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
     Trial& trial = may_walk ? spare_ : next_trial(first_step);
-    if (!find_reference(shot, first_step == 0, trial)) return shot;
+    if (!find_reference(shot, first_step < first_min_weight_step_, trial)) return shot;
     if (may_prove &&
         prover_.proves(plan_.bounds, request.limit, trial.reference, trial.reference_weight)) {
       report_proved(trial);
@@ -156,11 +161,15 @@ void Ladder::run(int step) {
   // The two passes are the most even split there is. Further threads share each one's subtrees.
   const int threads = plan_.fronts.wave_starts[1] > 1 ? request_->threads : 1;
   const int passes = plan.has_plain_result ? 1 : 2;
-  for_each_in_parallel(2 - passes, 2, std::min(threads, passes), [&](int is_shadow, int) {
-    const int own_threads = std::max(1, (threads + !is_shadow) / passes);
-    eliminate(is_shadow ? plan.shadow : plan.plain, trials, own_threads,
-              is_shadow ? queue.shadow : queue.plain);
-  });
+  if (plan.plain == kBall) {
+    eliminate(kBall, trials, threads, queue.plain, &queue.shadow);
+  } else {
+    for_each_in_parallel(2 - passes, 2, std::min(threads, passes), [&](int is_shadow, int) {
+      const int own_threads = std::max(1, (threads + !is_shadow) / passes);
+      eliminate(is_shadow ? plan.shadow : plan.plain, trials, own_threads,
+                is_shadow ? queue.shadow : queue.plain);
+    });
+  }
   for (size_t index = 0; index < trials.size(); ++index) {
     request_->rungs[trials[index].shot] = plan.rung;
     if (!accept(step, index)) promote(step, index);
@@ -168,17 +177,22 @@ void Ladder::run(int step) {
 }
 
 void Ladder::eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int threads,
-                       Results& results) {
+                       Results& results, Results* upper_ends) {
   const size_t classes = plan_.fronts.coset_of.size();
   const size_t edges = request_->marginals ? plan_.odds.size() : 0;
-  results.logs.resize(trials.size() * classes);
-  results.shares.resize(trials.size() * edges);
+  Results& upper = upper_ends ? *upper_ends : results;
+  for (Results* each : {&results, &upper}) {
+    each->logs.resize(trials.size() * classes);
+    each->shares.resize(trials.size() * edges);
+  }
   auto& eliminator = eliminators_[arithmetic];
   if (!eliminator) eliminator = plan_.kernels.make(plan_.fronts, arithmetic);
   for (size_t done = 0, count; done < trials.size(); done += count) {
     count = std::min(eliminator->lanes(), trials.size() - done);
-    eliminator->run(trials.subspan(done, count), threads, is_graded_, &results.logs[done * classes],
-                    edges ? &results.shares[done * edges] : nullptr);
+    const auto shares = [&](Results& own) { return edges ? &own.shares[done * edges] : nullptr; };
+    eliminator->run(trials.subspan(done, count), threads, is_graded_,
+                    {&results.logs[done * classes], shares(results), &upper.logs[done * classes],
+                     shares(upper)});
   }
 }
 

@@ -18,8 +18,8 @@
 
 namespace exactqec {
 
-// Python climbs the last rung, in ball arithmetic.
-enum class Rung : uint8_t { kBound, kGreedy, kMinWeight, kPaired, kWide, kBalls };
+// Python climbs the last rung, in ball arithmetic of any precision.
+enum class Rung : uint8_t { kBound, kGreedy, kMinWeight, kPaired, kWide, kFixedBalls, kBalls };
 
 struct Step {
   Rung rung;
@@ -37,6 +37,7 @@ struct LadderPlan {
   int num_cosets;
   std::vector<CycleBound> bounds;  // For the plan's weights.
   std::vector<Tilt> tilts;         // Likewise: one for each observable, or none.
+  bool is_certified;               // Whether a proof must stand in for every check.
   const Kernels& kernels;
 };
 
@@ -81,7 +82,7 @@ class Ladder {
   void enqueue(int step);
   void run(int step);
   void eliminate(Arithmetic arithmetic, std::span<const Trial> trials, int threads,
-                 Results& results);
+                 Results& results, Results* upper_ends = nullptr);
   bool accept(int step, size_t index);
   void promote(int step, size_t index);
   const CycleSpace& find_possible_cosets(Trial& trial);

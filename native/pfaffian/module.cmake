@@ -1,3 +1,8 @@
+if(EXACTQEC_TESTS)
+  # Only a header is tested from C++, and the kernels take minutes to compile.
+  exactqec_module(pfaffian)
+  return()
+endif()
 exactqec_module(pfaffian
   SOURCES native/common/parallel.cc native/pfaffian/check.cc native/pfaffian/ladder.cc
     native/pfaffian/cycle_space.cc native/pfaffian/proof.cc native/pfaffian/walk_queue.cc

@@ -64,17 +64,24 @@ struct Trial {
   std::vector<char> is_possible;  // [cosets]; whether some error of finite weight lies in it
 };
 
+// Where an elimination writes its results.
+struct Output {
+  // [trials, 2^seams]; the logarithm of each class's sum over even subgraphs, or NaN after a pivot
+  // that cannot be right.
+  double* logs;
+  // [trials, edges] or null; the part of the whole sum that comes from subgraphs with each edge.
+  double* shares;
+  // Only for balls, whose midpoints go above: the same for their upper ends.
+  double *most_logs, *most_shares;
+};
+
 // Eliminates trials side by side, one in each lane of a vector.
 class Eliminator {
  public:
   virtual ~Eliminator() = default;
   virtual size_t lanes() const = 0;
-  // Writes logs [trials, 2^seams]: the logarithm of each class's sum over even subgraphs, or NaN
-  // after a pivot that cannot be right. Unless null, writes shares [trials, edges]: the part of the
-  // whole sum that comes from subgraphs with that edge. `is_graded` asks for graded.h, and no
-  // shares.
-  virtual void run(std::span<const Trial> trials, int threads, bool is_graded, double* logs,
-                   double* shares) = 0;
+  // `is_graded` asks for graded.h, and no shares.
+  virtual void run(std::span<const Trial> trials, int threads, bool is_graded, Output output) = 0;
 };
 
 // A shadow does the same work with far coarser rounding, to show what rounding can do to a result.
@@ -86,6 +93,7 @@ enum Arithmetic {
   kPairedShadow,
   kWide,
   kWideShadow,
+  kBall,  // Needs no shadow.
   kNumArithmetics
 };
 

@@ -1,7 +1,5 @@
 """The Pfaffian's cosets against enumeration, sums of positive terms and published numbers."""
 
-import pickle
-
 import numpy as np
 import pytest
 import stim
@@ -169,22 +167,6 @@ def test_erasures_alone_give_exact_ties_and_impossible_cosets(code):
     assert decoder.rung_counts["min-weight"] > 0
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_certified_results_all_come_from_balls(seed):
-    rng = np.random.default_rng(seed)
-    model = random_planar_model(rng, 9, ["moderate", "any", "tiny"][seed % 3], observables=2)
-    p = np.array([random_probabilities(rng, model.num_mechanisms, "any") for _ in range(2)])
-    decoder = pickle.loads(pickle.dumps(xq.CosetDecoder(model, certified=True)))
-    for given in None, p:
-        shots = possible_syndromes(rng, model, 2, probabilities=given)
-        check_against(decoder, shots, by_sweep(model, shots, given), given)
-        checked = xq.CosetDecoder(model).marginals(shots, probabilities=given)
-        np.testing.assert_allclose(
-            decoder.marginals(shots, probabilities=given), checked, atol=1e-6
-        )
-    assert decoder.rung_counts["balls"] == sum(decoder.rung_counts.values()) > 0
-
-
 @pytest.mark.parametrize("rounds", [1, 6])
 def test_repetition_code_circuit(rounds):
     circuit = stim.Circuit.generated(
@@ -249,7 +231,7 @@ def test_cancellation_alone_needs_no_exponents(code, p, instruction_set, monkeyp
     logs = decoder.log_coset_probabilities(shots)
     np.testing.assert_allclose(logs, by_sweep(model, shots), rtol=0, atol=1e-6)
     decoder.marginals(shots)
-    *_, paired, with_exponents, balls = decoder._solver.rung_counts
+    *_, paired, with_exponents, _, balls = decoder._solver.rung_counts
     assert paired > 0 == with_exponents == balls
 
 

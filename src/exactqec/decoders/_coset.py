@@ -30,8 +30,9 @@ class CosetDecoder(GapDecoder):
         method: "pfaffian" takes O(n^1.5) time for a graphlike model that is planar, planar with
             holes, or a lattice on a torus. "sweep" takes any model, in time exponential in its
             width. "auto" uses the first that applies.
-        certified: Whether to prove every result by ball arithmetic, in place of the statistical
-            check on rounding. It needs the Pfaffian method, and is thousands of times slower.
+        certified: Whether to prove every result, by a bound or by ball arithmetic, in place of the
+            statistical check on rounding. It needs the Pfaffian method, and is up to about ten
+            times slower, or thousands for a shot that cancels past 100 bits.
 
     Attributes:
         method: The method in use, "pfaffian" or "sweep".
@@ -68,8 +69,8 @@ class CosetDecoder(GapDecoder):
         """How many shots, in all calls so far, ended on each rung of the Pfaffian's ladder.
 
         "bound" is an answer proved without a Pfaffian. "greedy" and "min-weight" are float64 from
-        those reference errors, "wide" is 105 bits, and "balls" is as many as it takes. The sweep
-        has no ladder, and gives no counts.
+        those reference errors, "wide" is 105 bits, and "balls" is as many as it takes. A certified
+        decoder has only the first and the last. The sweep has no ladder, and gives no counts.
         """
         if isinstance(self._solver, SweepCosets):
             return {}

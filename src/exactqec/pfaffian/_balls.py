@@ -1,7 +1,8 @@
 """The last rung of the ladder: the planned elimination in ball arithmetic.
 
 Each ball is proved to hold the true value, so the precision simply doubles until the answer's balls
-are small. This follows native/pfaffian/, one shot at a time and thousands of times slower.
+are small. This follows native/pfaffian/, one shot at a time and thousands of times slower. It takes
+the shots for which the kernel's 100 bits or so, with a shadow or as balls, are too few.
 """
 
 import threading

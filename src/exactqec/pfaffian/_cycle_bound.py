@@ -33,7 +33,9 @@ def cycle_bounds(
     has_few_errors = np.exp(-weights).sum() < math.sqrt(len(weights))
     for fraction in (1, 1 / 3) if has_few_errors else (1 / 3,):
         total = log_cycle_total(graph, labels, num_observables, np.exp(-fraction * weights))
-        # Keeping every other coset below 0.9 of the reference's leaves no doubt from rounding.
+        # Keeping every other coset below 0.9 of the reference's leaves 0.1 nats for rounding, which
+        # certified results rely on. The total has only positive terms, and `_MOST_WORK` limits both
+        # it and a shot's excess to sums that float64 rounds by less than 1e-3 nats.
         if (most_excess := math.log(0.9) - total) > 0:
             bounds.append((fraction, most_excess))
     return bounds

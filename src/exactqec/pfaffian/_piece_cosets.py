@@ -20,14 +20,17 @@ from exactqec.pfaffian._bundles import Bundles
 from exactqec.pfaffian._cycle_bound import cycle_bounds
 from exactqec.pfaffian._cycles import cycle_labels, fundamental_cycles, spanning_forest
 from exactqec.pfaffian._embedding import embed
-from exactqec.pfaffian._front_plan import FrontPlan, plan_fronts
+from exactqec.pfaffian._front_plan import plan_fronts
 from exactqec.pfaffian._odds import Odds
 from exactqec.pfaffian._pieces import Piece
 from exactqec.pfaffian._seams import MAX_SEAMS, too_many_seams
 from exactqec.pfaffian._tilts import Tilt, plan_tilts
 
 # The names of the kernel's rungs. Two have 105 bits: within the range of float64, and past it.
-RUNGS = ("bound", "greedy", "min-weight", "wide", "wide", "balls")
+# Two have balls: of a fixed width in the kernel, and of any width in `_balls`.
+RUNGS = ("bound", "greedy", "min-weight", "wide", "wide", "balls", "balls")
+# How many times longer a Pfaffian takes in the kernel's balls than in float64 with a shadow.
+_COST_OF_BALLS = 10
 # In nats. A coset that is this far behind moves no posterior by 1e-8.
 _CERTAIN_LEAD = 20.0
 
@@ -56,18 +59,12 @@ def leads(logs: Floats, limit: float) -> Floats:
 
 
 def _seconds(
-    plan: FrontPlan,
-    odds: Floats,
-    bounds: list[tuple[float, float]],
-    tilts: list[Tilt],
-    certified: bool,
+    sum_cycles: float, odds: Floats, bounds: list[tuple[float, float]], tilts: list[Tilt]
 ) -> float:
     """Roughly what a decision takes, by the model alone: a reference, then a proof or a sum."""
-    if certified:
-        return 2e-6 * plan.cycles
     cycles = 1000 * float(odds.sum()) + odds.size
     if not any(fraction < 1 for fraction, _ in bounds):
-        cycles += 40 * odds.size * len(tilts) + plan.cycles * (0.15 if tilts else 1)
+        cycles += 40 * odds.size * len(tilts) + sum_cycles * (0.15 if tilts else 1)
     return 2e-10 * cycles
 
 
@@ -91,7 +88,6 @@ class GraphCosets:
         if rank > MAX_SEAMS:
             raise too_many_seams(rank)
         self.piece = piece
-        self._certified = certified
         self._last_cycles: tuple[NDArray[np.bool_], Span, list[list[int]]] | None = None
         self._odds = odds
         self._all_labels = piece.labels.astype(np.int32)
@@ -105,9 +101,10 @@ class GraphCosets:
             raise UnsupportedModelError("its graph is not planar, nor a lattice on a torus")
         self.plan = plan_fronts(embedding, labels, rank)
         self._joins = plan_joins(graph, weights)
-        tilts = [] if certified else plan_tilts(embedding, labels, rank, weights, self.plan.cycles)
-        bounds = [] if certified else cycle_bounds(graph, labels, rank, weights)
-        self.seconds_per_shot = _seconds(self.plan, self._merged.odds, bounds, tilts, certified)
+        cycles = self.plan.cycles * (_COST_OF_BALLS if certified else 1)
+        tilts = plan_tilts(embedding, labels, rank, weights, cycles)
+        bounds = cycle_bounds(graph, labels, rank, weights)
+        self.seconds_per_shot = _seconds(cycles, self._merged.odds, bounds, tilts)
         self._measures_greedily = self.plan.cycles <= 2e5
         self._decides_greedily = _decides_greedily(self.plan.cycles, self._merged.odds)
         # Where leads are wide, most posteriors are too close to 0 and 1 to need the better shadow.
@@ -122,10 +119,11 @@ class GraphCosets:
             2**rank,
             bounds,
             tilts,
+            certified,
         )
         self._log_of_no_error = float(self._merged.log_chance_of_likeliest()[0])
         # A larger plan would rather have threads.
-        self._decides_one = not (certified or odds.is_likely.any() or self.plan.wave_starts[1] > 1)
+        self._decides_one = not (odds.is_likely.any() or self.plan.wave_starts[1] > 1)
 
     def decide_one(self, syndrome: Bits, with_weight: bool) -> tuple[int, int, float] | None:
         """The rung, likeliest coset and weight of one shot, or None if that takes `answer`."""
@@ -147,32 +145,30 @@ class GraphCosets:
             np.empty(count, np.int32),
             np.empty((count, 2 ** len(self.piece.basis))) if has_logs else None,
             np.empty((count, len(self._labels))) if goal is Goal.MARGINALS else None,
-            np.full(count, len(RUNGS) - 1, np.uint8),
+            np.empty(count, np.uint8),
         )
         if limit is None:
             limit = {Goal.DECISION: 0, Goal.POSTERIORS: self._certain_lead}.get(goal, math.inf)
-        if not self._certified:
-            solved = self._kernel.climb(
-                goal,
-                limit,
-                data,
-                packed,
-                *((None, None) if own else (merged.weights, merged.odds)),
-                own and (self._decides_greedily if limit == 0 else self._measures_greedily),
-                shots.threads,
-                answer.rungs,
-                answer.cosets,
-                answer.logs,
-                answer.marginals,
-            )
-            if solved < count:
-                raise shots.impossible(solved)
+        solved = self._kernel.climb(
+            goal,
+            limit,
+            data,
+            packed,
+            *((None, None) if own else (merged.weights, merged.odds)),
+            own and (self._decides_greedily if limit == 0 else self._measures_greedily),
+            shots.threads,
+            answer.rungs,
+            answer.cosets,
+            answer.logs,
+            answer.marginals,
+        )
+        if solved < count:
+            raise shots.impossible(solved)
         if answer.rungs.max(initial=0) == len(RUNGS) - 1:
             for row in np.flatnonzero(answer.rungs == len(RUNGS) - 1).tolist():
                 weights = None if own else merged.weights[row]
                 reference = self._lightest(data[row : row + 1], packed, weights)
-                if reference is None:
-                    raise shots.impossible(row)
+                assert reference is not None
                 self._finish_in_balls(goal, reference, weights, answer, row)
         if answer.marginals is not None:
             answer.marginals = self._bundles.marginals(odds.weights, answer.marginals)

@@ -54,7 +54,8 @@ def plan_tilts(
     owner = graph.ends.ravel()
     onward = np.bincount(owner, np.repeat(odds, 2)) * (1 - 1 / np.maximum(np.bincount(owner), 1))
     loss = _LOSS_TO_LOOPS * np.sum(onward[: graph.boundary] ** 3)
-    # Covers each float32 rounding on a cycle, and keeps all other cosets below 0.9 of the best.
+    # A vertex of degree k costs the bound at most 3 k + 6 roundings of 6e-8 each, since no float32
+    # flow can underflow. The rest keeps all other cosets below 0.9 of the best.
     allowance = 1e-6 * graph.ends.size + math.log(max(1, num_observables) / 0.9)
     forest = spanning_forest(graph)
     sums = cycle_labels(graph, labels, forest)
