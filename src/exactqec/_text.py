@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import zlib
 from pathlib import Path
 
 
@@ -17,11 +18,21 @@ def detect_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
+def is_gzip(start: bytes) -> bool:
+    """Whether a file's first bytes unpack, which raw shots that begin with gzip's mark will not."""
+    try:
+        return bool(zlib.decompressobj(wbits=16 + zlib.MAX_WBITS).decompress(start, 1))
+    except zlib.error:
+        return False
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
     """The whole file, with plain line ends. Bytes that do not decode become U+FFFD."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise ValueError(f"Cannot read {os.fspath(path)}: {error.strerror}.") from error
+    if is_gzip(data):
+        raise ValueError(f"{os.fspath(path)} is compressed. Unpack it with gunzip.")
     text = data.decode(detect_encoding(data[:4]), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -29,13 +29,22 @@ _app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_app.command("predict")(predict_command)
-_app.command("count_mistakes")(count_mistakes_command)
-_app.command("collect", cls=ListsWithSpaces)(collect_command)
-_app.command("estimate", cls=ListsWithSpaces)(estimate_command)
-_app.command("plot")(plot_command)
-_app.command("fit")(fit_command)
-_app.command("draw")(draw_command)
+# The list of commands would cut a docstring's first line short, so each has a summary that fits.
+_app.command("predict", short_help="Predict the observable flips of each shot.")(predict_command)
+_app.command("count_mistakes", short_help="Count the shots that are predicted wrongly.")(
+    count_mistakes_command
+)
+_app.command(
+    "collect", cls=ListsWithSpaces, short_help="Sample circuits or codes, and count failures."
+)(collect_command)
+_app.command(
+    "estimate",
+    cls=ListsWithSpaces,
+    short_help="Estimate failure rates that are too small to count.",
+)(estimate_command)
+_app.command("plot", short_help="Draw failure rates, and print thresholds.")(plot_command)
+_app.command("fit", short_help="Fit a model's probabilities to shots.")(fit_command)
+_app.command("draw", short_help="Draw a code with a correction.")(draw_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,17 +59,25 @@ def _common_options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Exact decoders for surface codes."""
+    """Decode Stim circuits and error models, with a confidence for each answer.
+
+    By default the decoder is exact where that costs little, and approximate elsewhere. Each run
+    says which. To try it on circuits named like surface_d5_p0.003.stim:
+
+    \b
+        exactqec collect --circuits *.stim --max_shots 10000 --out stats.csv
+        exactqec plot stats.csv --out plot.png
+    """
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command and exits: with 0, 1 for bad input, 2 for bad flags, or 128 plus a signal."""
     # Unwinding, unlike the default action, removes partial files and stops the workers.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    show_warning = warnings.showwarning
+    warnings.showwarning = lambda message, *_, **__: note(str(message))
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(str(message))
-            _app(arguments, prog_name="exactqec")
+        _app(arguments, prog_name="exactqec")
     except ValueError as error:
         _fail(str(error))
     except OSError as error:
@@ -68,6 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("Out of memory. Use fewer threads or workers, or a smaller model.")
     finally:
+        warnings.showwarning = show_warning
         signal.signal(signal.SIGTERM, previous)
 
 

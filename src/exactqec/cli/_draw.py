@@ -12,7 +12,7 @@ from exactqec._errors import ImpossibleSyndromeError
 from exactqec._output import atomic_output
 from exactqec.cli._lists import parse_integers
 from exactqec.cli._messages import note
-from exactqec.cli._options import Code, Noise
+from exactqec.cli._options import Code, Noise, in_any_case
 from exactqec.codes._by_name import build_code, build_model, count_qubits
 from exactqec.pictures._draw import MAX_QUBITS, VIEWS, check_view, draw
 
@@ -26,7 +26,9 @@ def draw_command(
     out: Annotated[
         Path, typer.Option("--out", readable=False, help="The picture: a .png, .svg or .pdf file.")
     ],
-    view: Annotated[str, typer.Option("--view", help=f"One of {', '.join(VIEWS)}.")] = "correction",
+    view: Annotated[
+        str, typer.Option("--view", callback=in_any_case, help=f"One of {', '.join(VIEWS)}.")
+    ] = "correction",
     noise: Noise = "bit-flip",
     p: Annotated[float, typer.Option("--p", help="The error probability.")] = 0.1,
     seed: Annotated[

@@ -160,6 +160,14 @@ class Source:
             yield chunk
 
 
+def about_blank_lines(*formats: str) -> str:
+    """The end of a message on files whose numbers of shots differ."""
+    return (
+        " A blank line of hits is a shot, also at the end, where an editor may add or drop one."
+        * ("hits" in formats)
+    )
+
+
 def common_length(one: Reader, rows: Bits, other: Reader, other_rows: Bits) -> int:
     """The length of two inputs' latest chunks. One may be longer only by blank lines of hits."""
     count = min(len(rows), len(other_rows))
@@ -171,13 +179,15 @@ def common_length(one: Reader, rows: Bits, other: Reader, other_rows: Bits) -> i
     while longer.format == "hits" and len(surplus) and not surplus.any():
         surplus = longer.read(longer.chunk_shots)
     if len(surplus):
-        blank = " A blank line of hits is a shot, also at the end." * (shorter.format == "hits")
         raise ValueError(
             f"{shorter.name} ends after {shorter.shots_read} shots, but {longer.name} has more. "
-            f"Check that both are complete and belong together, and check their formats.{blank}"
+            f"Check that both are complete and belong together, and check their formats."
+            + about_blank_lines(shorter.format)
         )
+    blank = longer.shots_read - shorter.shots_read
     note(
-        f"ignoring {longer.shots_read - shorter.shots_read} blank lines at the end of "
-        f"{longer.name}, because {shorter.name} has only {shorter.shots_read} shots"
+        f"ignoring {blank} blank line{'s' * (blank > 1)} at the end of {longer.name}, because "
+        f"{shorter.name} has only {shorter.shots_read} shots; in hits, a blank line can also be a "
+        "shot with no bit set"
     )
     return count

@@ -15,6 +15,12 @@ from exactqec.models._error_model import ErrorModel
 ShotFormat = Literal["01", "b8", "r8", "ptb64", "hits", "dets"]
 InputFormat = Literal["01", "b8", "r8", "ptb64", "hits", "dets", "npy"]
 
+
+def in_any_case(name: str) -> str:
+    """The callback of a flag that takes a name."""
+    return name.lower()
+
+
 Dem = Annotated[Path | None, typer.Option("--dem", help="A Stim detector error model.")]
 Circuit = Annotated[
     Path | None, typer.Option("--circuit", help="A Stim circuit, in place of --dem.")
@@ -41,7 +47,8 @@ Measurements = Annotated[
     bool,
     typer.Option(
         "--measurements",
-        help="--in holds the measurements of --circuit: bits or, as npy, soft values.",
+        help="--in holds the measurements of --circuit: bits or, as npy, each one's "
+        "probability of being 1.",
     ),
 ]
 Sweep = Annotated[
@@ -59,10 +66,22 @@ Out = Annotated[
     typer.Option("--out", readable=False, help="Where to write. By default, standard output."),
 ]
 Threads = Annotated[
-    int | None, typer.Option("--threads", min=1, help="By default, one for each core.")
+    int | None,
+    typer.Option(
+        "--threads", min=1, metavar="N", help="How many to use. By default, one for each core."
+    ),
 ]
-Code = Annotated[str, typer.Option("--code", help=f"One of {', '.join(CODES)}.")]
-Noise = Annotated[str, typer.Option("--noise", help=f"One of {', '.join(NOISES)}.")]
+Code = Annotated[
+    str, typer.Option("--code", callback=in_any_case, help=f"One of {', '.join(CODES)}.")
+]
+Noise = Annotated[
+    str,
+    typer.Option(
+        "--noise",
+        callback=in_any_case,
+        help=f"The noise on the qubits of --code: {', '.join(NOISES)}.",
+    ),
+]
 
 
 def load_model(

@@ -27,6 +27,7 @@ _DecoderName = Annotated[
     str,
     typer.Option(
         "--decoder",
+        callback=_options.in_any_case,
         help=f"One of {', '.join(DECODER_CHOICES)}. auto is coset, which is exact, where that "
         "costs little, and ensemble elsewhere.",
     ),
@@ -35,20 +36,22 @@ _Correlations = Annotated[
     bool,
     typer.Option(
         "--enable_correlations",
-        help="Turn min-weight into correlated, as in PyMatching. The others always use them.",
+        help="Turn min-weight into correlated, as in PyMatching. Other decoders ignore it.",
     ),
 ]
 _Members = Annotated[
     int | None,
-    typer.Option("--members", min=1, help="The most members that the ensemble may use on a shot."),
+    typer.Option(
+        "--members", min=1, help="The most member decoders that the ensemble may run on a shot."
+    ),
 ]
 _Seed = Annotated[
-    int | None, typer.Option("--seed", min=0, help="Of the ensemble's members. By default, 0.")
+    int | None, typer.Option("--seed", min=0, help="Seeds the ensemble. By default, 0.")
 ]
 _RungCounts = Annotated[
     bool,
     typer.Option(
-        "--rung_counts", help="Say how many shots took each rung of the coset decoder's ladder."
+        "--rung_counts", help="Say how many shots the coset decoder settled in each arithmetic."
     ),
 ]
 
@@ -91,7 +94,8 @@ def predict_command(
         typer.Option(
             "--obs_out",
             readable=False,
-            help="Also write the true observable flips that the input tells, in --out_format.",
+            help="Also write the true observable flips, from --measurements or the appended "
+            "ones, in --out_format.",
         ),
     ] = None,
     flips_out: Annotated[
@@ -115,7 +119,8 @@ def predict_command(
         typer.Option(
             "--gaps_out",
             readable=False,
-            help="Also write a line for each shot, with the nats by which its answer leads.",
+            help="Also write a line for each shot, with its gap: the log odds, in nats, by which "
+            "its answer leads the next best.",
         ),
     ] = None,
     gap_limit: Annotated[
@@ -223,7 +228,7 @@ def count_mistakes_command(
     min_gap: Annotated[
         float | None,
         typer.Option(
-            "--min_gap", callback=_nats, help="Discard the shots whose answer leads by fewer nats."
+            "--min_gap", callback=_nats, help="Discard a shot whose gap is under so many nats."
         ),
     ] = None,
     by_4th_coordinate: _postselection_flags.By4thCoordinate = False,

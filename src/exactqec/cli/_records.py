@@ -14,7 +14,7 @@ from typing import IO
 import numpy as np
 
 from exactqec._arrays import Bits
-from exactqec._text import detect_encoding
+from exactqec._text import detect_encoding, is_gzip
 
 _BLOCK_BYTES = 2**16
 _MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
@@ -84,6 +84,8 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
     if first := next(blocks, b""):
         if first.startswith(np.lib.format.MAGIC_PREFIX):
             raise BadRecordError("the data is a NumPy file; give its format, npy")
+        if is_gzip(first):
+            raise BadRecordError("the data is compressed; unpack it, or pipe it in with zcat")
         yield first
         yield from blocks
 

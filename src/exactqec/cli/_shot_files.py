@@ -4,6 +4,7 @@ Stim parses and prints only whole files, so each chunk passes through a scratch 
 """
 
 import os
+import re
 import stat
 import sys
 import tempfile
@@ -155,6 +156,8 @@ class _StimReader(Reader):
 
     def _try_parse(self, records: list[bytes]) -> Bits | str:
         """The shots, or what is wrong with them."""
+        if records and self._is_row_of_table(records[0]):
+            return "it is a row of a table; save the table with numpy.save, and give the format npy"
         data = b"".join(records)
         # Stim ignores these bits, but they are the only sign of shots that are a little too wide.
         if self.format == "b8" and (used := self._width % 8):
@@ -175,6 +178,14 @@ class _StimReader(Reader):
             except (ValueError, RuntimeError) as error:
                 return " ".join(str(error).split()).rstrip(".")
         return np.unpackbits(packed, axis=1, count=self._width, bitorder="little")
+
+    def _is_row_of_table(self, record: bytes) -> bool:
+        """Whether a line has a number for each bit. Stim would take 0,1,1,0 as a line of hits."""
+        cell = {"01": rb"[-+.\deE]+|nan", "hits": rb"[01]"}.get(self.format)
+        if cell is None or self._width < 3:
+            return False
+        cells = re.split(rb"[,;\s]+", record.strip())
+        return len(cells) == self._width and all(re.fullmatch(cell, each) for each in cells)
 
     def _bad_record(self, record: int, problem: str) -> ValueError:
         shot = self.shots_read + len(self._surplus) + record * self._shots_per_record

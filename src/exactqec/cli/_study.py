@@ -37,7 +37,8 @@ def collect_command(
         bool, typer.Option("--gaps", help="Record the gaps, for a plot of postselection.")
     ] = False,
     min_gap: Annotated[
-        float, typer.Option("--min_gap", min=0, help="Discard a shot whose gap is under this.")
+        float,
+        typer.Option("--min_gap", min=0, help="Discard a shot whose gap is under so many nats."),
     ] = 0,
     detectors: _postselection_flags.Detectors = None,
     by_4th_coordinate: _postselection_flags.By4thCoordinate = False,

@@ -25,19 +25,37 @@ _LOG_SECONDS = 10
 # A flag takes one value, so the rest of a shell's glob arrives here.
 MoreCircuits = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="FILE")]
 Code = Annotated[str | None, typer.Option("--code", help=f"One of {', '.join(CODES)}.")]
-Distances = Annotated[str | None, typer.Option("--distances", help=_LIST_HELP)]
-P = Annotated[str | None, typer.Option("--p", help=f"Error probabilities. {_LIST_HELP}")]
+Distances = Annotated[
+    str | None,
+    typer.Option("--distances", metavar="LIST", help=f"Distances of --code. {_LIST_HELP}"),
+]
+P = Annotated[
+    str | None,
+    typer.Option(
+        "--p", metavar="LIST", help="Error probabilities of --code, as in 0.09:0.12:0.01."
+    ),
+]
 Circuits = Annotated[
     list[Path] | None,
     typer.Option(
         "--circuits",
         metavar="FILE...",
-        help="Stim circuits in place of a code, with names such as d=7,p=0.002,r=7.stim.",
+        help="Stim circuits in place of a code. Names such as surface_d7_p0.002_r7.stim or "
+        "d=7,p=0.002,r=7.stim tell the distance, p and rounds.",
     ),
 ]
-Decoders = Annotated[str, typer.Option("--decoders", help=f"A list of {', '.join(DECODER_NAMES)}.")]
+Decoders = Annotated[
+    str,
+    typer.Option(
+        "--decoders",
+        metavar="LIST",
+        help=f"Any of {', '.join(DECODER_NAMES)}, with commas or spaces. auto chooses for "
+        "each point, and its choice is recorded.",
+    ),
+]
 Seed = Annotated[
-    int | None, typer.Option("--seed", min=0, help="By default, a new one for each run.")
+    int | None,
+    typer.Option("--seed", min=0, help="Seeds the shots. By default, a new one for each run."),
 ]
 Workers = Annotated[
     int | None,

@@ -10,6 +10,7 @@ import typer
 from exactqec._arrays import Bits, Floats
 from exactqec._output import atomic_output, refuse_overwriting
 from exactqec._text import read_text
+from exactqec.cli._inputs import about_blank_lines
 from exactqec.cli._messages import note
 from exactqec.cli._options import ShotFormat
 from exactqec.cli._shot_files import open_shots
@@ -34,11 +35,13 @@ _USUAL_TARGET = 1e-12
 
 def plot_command(
     files: Annotated[
-        list[Path] | None, typer.Argument(help="Files from collect, estimate or sinter.")
+        list[Path] | None,
+        typer.Argument(metavar="FILE", help="Files from collect, estimate or sinter."),
     ] = None,
     *,
     more_files: Annotated[
-        list[Path] | None, typer.Option("--in", help="A CSV file, as sinter plot takes it.")
+        list[Path] | None,
+        typer.Option("--in", metavar="FILE", help="A CSV file, as sinter plot takes it."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -49,14 +52,18 @@ def plot_command(
     ] = False,
     target: Annotated[
         float | None,
-        typer.Option("--target", help="Find the distance for this rate. For estimates, 1e-12."),
+        typer.Option(
+            "--target",
+            help="Find the distance that reaches this rate. By default, 1e-12 for estimates.",
+        ),
     ] = None,
     metadata: Annotated[
         list[str] | None,
         typer.Option(
             "--metadata",
             metavar="[NAME:]KEY=VALUE",
-            help="Keys that the rows lack, for all or for the circuit NAME. May be repeated.",
+            help="Keys that the rows lack, for all or for the circuit NAME, as in "
+            "mine:d=7,p=0.002,r=7. May be repeated.",
         ),
     ] = None,
     postselection: Annotated[
@@ -64,14 +71,20 @@ def plot_command(
     ] = False,
     predictions: Annotated[
         list[Path] | None,
-        typer.Option("--predictions", help="In place of a CSV file: predict's --out. May repeat."),
+        typer.Option(
+            "--predictions",
+            metavar="FILE",
+            help="In place of a CSV file: predict's --out. May repeat.",
+        ),
     ] = None,
     predictions_format: Annotated[
         ShotFormat, typer.Option("--predictions_format", help="The format of --predictions.")
     ] = "01",
     gaps: Annotated[
         list[Path] | None,
-        typer.Option("--gaps", help="For each --predictions, predict's --gaps_out."),
+        typer.Option(
+            "--gaps", metavar="FILE", help="For each --predictions, predict's --gaps_out."
+        ),
     ] = None,
     obs_in: Annotated[
         Path | None, typer.Option("--obs_in", help="The true flips of the predicted shots.")
@@ -81,7 +94,12 @@ def plot_command(
     ] = "01",
     num_observables: Annotated[
         int | None,
-        typer.Option("--num_observables", min=1, max=10**6, help="By default a 01 file's, or 1."),
+        typer.Option(
+            "--num_observables",
+            min=1,
+            max=10**6,
+            help="In each predicted shot. By default, a 01 file's width, or else 1.",
+        ),
     ] = None,
 ) -> None:
     """Draw failure rates, and print thresholds, suppression factors and the distances needed."""
@@ -173,7 +191,7 @@ def _cuts_of_shots(
             raise ValueError(
                 f"{sources[0][0]} has {len(flips):,} shots, {path} has {len(predicted):,} and "
                 f"{gap_file} has {len(gaps):,}. All need the same shots, and at least one. Check "
-                "the formats and --num_observables."
+                "the formats and --num_observables." + about_blank_lines(sources[0][1], kind)
             )
         curves.append(Cuts.of_shots(printable(str(path)), gaps, (predicted != flips).any(axis=1)))
     return curves
