@@ -1,8 +1,9 @@
-"""Decoders for Stim circuits and error models, with a confidence for each answer.
+"""Decoders for quantum error correction: the likeliest answer, and how sure it is.
 
-Start with `decoder_for`. Its decoder is exact where that costs little, and approximate elsewhere.
-The exact algorithms follow L. Bazzi, "Improved decoding algorithms for surface codes under
-independent bit-flip and phase-flip errors", arXiv:2601.00972.
+Start with `decoder_for(ErrorModel.from_circuit(circuit))`. It picks an exact decoder where that
+costs little, and otherwise an approximate one. The exact methods follow L. Bazzi, "Improved
+decoding algorithms for surface codes under independent bit-flip and phase-flip errors",
+arXiv:2601.00972.
 
 The public interface is what `__all__` lists here, in `exactqec.theory` and in `exactqec.studies`.
 """

@@ -1,4 +1,4 @@
-"""The commands in docs/command-line.md and docs/sinter.md."""
+"""The commands in docs/command-line.md and docs/circuits.md."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ import stim
 import exactqec as xq
 from commands import output
 
-PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("command-line.md", "sinter.md")]
+PAGES = [Path(__file__).parents[2] / "docs" / name for name in ("command-line.md", "circuits.md")]
 
 
 def test_the_pages_commands_run(tmp_path, monkeypatch):

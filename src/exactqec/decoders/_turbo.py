@@ -27,7 +27,7 @@ class TurboDecoder(Decoder):
     prior passes through the noise and becomes the other sector's prior, and so on in turn until
     the priors settle. Each sector then picks its most likely coset. It is within a few percent of
     the optimal failure rate under depolarizing noise, but where Y errors dominate it can fail many
-    times as often as `CosetDecoder`. docs/depolarizing.md compares it with `EnsembleDecoder`.
+    times as often as `CosetDecoder`. docs/benchmarks.md compares it with `EnsembleDecoder`.
 
     It takes a surface code's Pauli model, or a Stim model whose `^` parts form two sectors that the
     Pfaffian method accepts. The weight that `return_weights` gives is -ln of the product of the two
