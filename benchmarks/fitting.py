@@ -1,13 +1,10 @@
-"""What `fit` recovers from simulated shots, and what it does for a device's unseen shots.
+"""What `fit` does for a device's unseen shots: Google's Sycamore, or IBM's repetition codes.
 
-python benchmarks/fitting.py [simulated | sycamore | speed | melbourne] [--data FOLDER]
-
-`sycamore` decodes Google's shots with fitted models, and `speed` times those fits.
+python benchmarks/fitting.py [sycamore | melbourne] [--data FOLDER] [--members N] [--keep SCRATCH]
 """
 
 import argparse
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,52 +23,6 @@ RUNS = ["d5_r05", "d5_r15", "d5_r25"]
 
 def log_likelihoods(model: xq.ErrorModel, shots: np.ndarray) -> np.ndarray:
     return logsumexp(xq.CosetDecoder(model).log_coset_probabilities(shots), axis=1)
-
-
-def recovery_rows() -> Iterator[list[object]]:
-    """Errors in units of the Cramér-Rao bound, whose root mean square is 1 for an ideal fit."""
-    circuit = stim.Circuit.generated(
-        "repetition_code:memory", distance=5, rounds=5, after_clifford_depolarization=0.01
-    )
-    # Flattening lets Stim merge the errors that have the same syndrome.
-    graph = xq.ErrorModel.from_dem(circuit.flattened().detector_error_model())
-    p = np.random.default_rng(1).uniform(0.005, 0.06, graph.num_mechanisms)
-    truth = xq.ErrorModel.from_check_matrix(graph.check_matrix, p, graph.observables)
-    start = xq.ErrorModel.from_check_matrix(graph.check_matrix, 0.01, graph.observables)
-    scores = (xq.CosetDecoder(truth).marginals(truth.sample(100_000, seed=0)[0]) - p) / (p - p**2)
-    variances = np.diag(np.linalg.inv(scores.T @ scores / len(scores)))
-    for count in (10_000, 100_000):
-        shots, heights = truth.sample(count, seed=count)[0], []
-        fitted = xq.fit(start, shots, on_iteration=lambda _, h, seen=heights: seen.append(h))
-        errors = (fitted.probabilities - p) / np.sqrt(variances / count)
-        yield [
-            f"{count:,}",
-            len(p),
-            len(heights) - 1,
-            np.sqrt(np.mean(errors**2)),
-            max(abs(errors)),
-        ]
-
-
-def convergence_rows() -> Iterator[list[object]]:
-    """The error in the total probability of each set of detectors, on a surface-code circuit."""
-    circuit = stim.Circuit.generated(
-        "surface_code:rotated_memory_x",
-        distance=5,
-        rounds=5,
-        after_clifford_depolarization=0.004,
-        before_measure_flip_probability=0.004,
-        after_reset_flip_probability=0.004,
-    )
-    # Undecomposed and flattened, it has one mechanism for each set.
-    start = xq.ErrorModel.from_dem(circuit.flattened().detector_error_model())
-    factors = np.exp(0.7 * np.random.default_rng(1).normal(size=start.num_mechanisms))
-    p = start.probabilities * factors
-    truth = xq.ErrorModel.from_check_matrix(start.check_matrix, p)
-    for count in (1000, 10_000, 100_000, 1_000_000):
-        fitted = xq.fit(start, truth.sample(count, seed=count)[0])
-        error = np.sqrt(np.mean((fitted.probabilities - p) ** 2))
-        yield [f"{count:,}", len(p), f"{error:.2e}", error * np.sqrt(count)]
 
 
 def held_out_rows(folder: Path) -> Iterator[list[object]]:
@@ -114,14 +65,6 @@ def read_run(run: str) -> tuple[xq.ErrorModel, np.ndarray]:
     )
 
 
-def speed_rows() -> Iterator[list[object]]:
-    for run in RUNS:
-        model, shots = read_run(run)
-        began = time.process_time()
-        xq.fit(model, shots, threads=1)
-        yield [run, model.num_mechanisms, len(shots), time.process_time() - began]
-
-
 def predict_by_halves(run: str, members: int, scratch: Path) -> np.ndarray:
     """Decodes the odd shots with a fit to the even ones, and the reverse. It reads no flips."""
     model, shots = read_run(run)
@@ -160,28 +103,15 @@ def sycamore_rows(members: int, scratch: Path) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
-    parts = ["simulated", "sycamore", "speed", "melbourne"]
+    parts = ["sycamore", "melbourne"]
     parser.add_argument("part", nargs="?", choices=parts, default=parts[0])
     parser.add_argument("--members", type=int, default=16, help="of the ensemble, on Sycamore")
     parser.add_argument("--keep", type=Path, help="a folder for predictions, to resume from")
     arguments = parser.parse_args()
-    if arguments.part == "simulated":
-        print_table(
-            "A simulated repetition code, d=5, five rounds",
-            ["shots", "probabilities", "iterations", "rms error (sigma)", "largest error (sigma)"],
-            recovery_rows(),
-        )
-        print_table(
-            "A simulated surface code, d=5, five rounds",
-            ["shots", "probabilities", "rms error", "times the root of the shots"],
-            convergence_rows(),
-        )
-    elif arguments.part == "melbourne":
+    if arguments.part == "melbourne":
         header = ["model", "log-likelihood a shot", "gain (95%)", "mistakes before", "after"]
         rows = held_out_rows(data_file("ibm_melbourne"))
         print_table("Unseen shots of a device", [*header, "p-value"], rows)
-    elif arguments.part == "speed":
-        print_table("One thread", ["run", "mechanisms", "shots", "CPU s"], speed_rows())
     else:
         with tempfile.TemporaryDirectory() as temporary:
             scratch = arguments.keep or Path(temporary)

@@ -1,4 +1,4 @@
-"""What gaps cost on a torus, where they take a search for an odd cycle. Near the thresholds."""
+"""What gaps cost on a torus, where they take a search for an odd cycle. Near the threshold."""
 
 import math
 from collections.abc import Iterator
@@ -8,23 +8,19 @@ import exactqec as xq
 from timing import best_times, print_table
 
 LIMITS = 5, math.inf
-# The decoder, the noise, p, and for each size the shots.
-CASES = [
-    (xq.MinWeightDecoder, "bit_flip_model", 0.1, {8: 2000, 16: 300, 32: 50}),
-    (xq.CorrelatedDecoder, "depolarizing_model", 0.15, {8: 1000, 16: 150}),
-]
+P = 0.1
+SHOTS = {8: 2000, 16: 300, 32: 50}  # For each size of the torus.
 
 
 def rows() -> Iterator[list[object]]:
-    for kind, noise, p, counts in CASES:
-        for size, count in counts.items():
-            model = getattr(xq.toric_code(size), noise)(p)
-            decoder, shots = kind(model), model.sample(count, seed=1)[0]
-            gaps = (partial(decoder.gaps, shots, limit, 1) for limit in LIMITS)
-            plain, *others = best_times(partial(decoder.decode_batch, shots, 1), *gaps, rounds=3)
-            yield [kind.__name__, p, size, 1e6 * plain / count, *(each / plain for each in others)]
+    for size, count in SHOTS.items():
+        model = xq.toric_code(size).bit_flip_model(P)
+        decoder, shots = xq.MinWeightDecoder(model), model.sample(count, seed=1)[0]
+        gaps = (partial(decoder.gaps, shots, limit, 1) for limit in LIMITS)
+        plain, *others = best_times(partial(decoder.decode_batch, shots, 1), *gaps, rounds=3)
+        yield [size, 1e6 * plain / count, *(each / plain for each in others)]
 
 
 if __name__ == "__main__":
-    header = ["decoder", "p", "L", "decoding, µs", "gaps up to 5, over that", "with no limit"]
-    print_table("Gaps on the toric code", header, rows())
+    header = ["L", "decoding, µs", "gaps up to 5, over that", "with no limit"]
+    print_table(f"Min-weight's gaps on the toric code, with bit flips at p={P}", header, rows())
