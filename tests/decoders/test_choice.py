@@ -56,6 +56,16 @@ def test_the_exact_decoder_is_picked_where_it_costs_little(build, kind, caplog):
         assert "CosetDecoder is exact" in line or model.num_mechanisms > 6000
 
 
+@pytest.mark.parametrize(("distance", "rounds"), [(5, 5), (7, 2), (9, 2)])
+@pytest.mark.parametrize(
+    "task",
+    ["color_code:memory_xyz", "surface_code:rotated_memory_z", "surface_code:unrotated_memory_x"],
+)
+def test_stims_circuits_get_no_slow_sweep(task, distance, rounds):
+    model = xq.ErrorModel.from_circuit(memory(distance, 0.001, rounds=rounds, task=task))
+    assert type(xq.decoder_for(model)) is xq.EnsembleDecoder
+
+
 def test_no_sweep_is_planned_for_a_line_that_is_unread_or_about_a_long_run(monkeypatch, caplog):
     monkeypatch.setattr(SweepCosets, "__init__", lambda *_: pytest.fail("planned"))
     xq.decoder_for(model_of(memory(5, 0.001)))
