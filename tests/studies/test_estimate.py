@@ -12,7 +12,12 @@ import exactqec as xq
 from exactqec import studies
 from exactqec.studies.analysis._estimates import pooled
 from exactqec.studies.files._estimate_rows import Run
+from exactqec.studies.rare._annealing import anneal
 from exactqec.studies.rare._faults import Effects, Noise
+from exactqec.studies.rare._leverage import leverages
+from exactqec.studies.rare._pilot import tune
+from exactqec.studies.rare._splitting import split
+from exactqec.studies.rare._subject import Subject, Trials
 from oracles import log_cosets_by_transfer
 
 
@@ -127,7 +132,7 @@ def test_moves_leave_the_noise_as_it_is():
     noise, random = Noise(effects, effects.rates**0.5), np.random.default_rng(1)
     sets = effects.sets(noise.draw(20_000, random), 20_000)
     for _ in range(8):
-        sets = noise.propose(sets, 0.5, random).applied(np.ones(len(sets), bool))
+        sets = noise.propose(sets, 0.5, 0.25, random).applied(np.ones(len(sets), bool))
     assert np.bincount(sets.faults.mechanisms) / 20_000 == pytest.approx(noise.rates, rel=0.06)
     assert np.array_equal(sets.symptoms, effects.sets(sets.faults, len(sets)).symptoms)
 
@@ -148,12 +153,87 @@ def test_a_decoder_that_fails_while_sure_on_one_pair_of_faults_is_found_out():
     assert_near(estimate(model, Flawed(model)), 1e-10)
 
 
-def test_splitting_takes_over_where_annealing_misses_the_failures():
-    with pytest.MonkeyPatch.context() as patch:  # As if annealing had seen only far rarer ones.
-        patch.setattr("exactqec.studies.rare._jobs.anneal", lambda *_: 1e-20)
-        found = estimate(repetition((5, 0.005)))
-    assert found.method == "splitting"
-    assert_near(found, majority_flips(5, 0.005))
+def test_splitting_takes_over_where_annealing_misses_the_failures(monkeypatch):
+    # It gives up on crowded shots. Those are rare, but under stronger noise hide the weak block.
+    class GivesUp(xq.MinWeightDecoder):
+        def decode_batch(self, shots, *arguments, **options):
+            is_crowded = np.bitwise_count(shots).sum(axis=1, keepdims=True) > 24
+            return super().decode_batch(shots, *arguments, **options) ^ is_crowded
+
+    def make():
+        bystanders = "".join(f"error(0.005) D{4 + each}\n" for each in range(1000))
+        dem = repetition((5, 0.01)).to_dem() + stim.DetectorErrorModel(bystanders)
+        return xq.ErrorModel.from_dem(dem)
+
+    monkeypatch.setattr("exactqec.studies.rare._tally._LEAST_RUNS", 4)  # Only to save time.
+    found = estimate(make(), GivesUp(make()), relative_error=1)
+    assert found.method == "splitting" and found.is_complete
+    assert found.low < majority_flips(5, 0.01) < found.high  # It gives up on 2e-10 of the shots.
+
+
+def test_splitting_has_the_true_rate_as_its_mean():
+    model = repetition((5, 0.005))
+    trials = guided(model, xq.MinWeightDecoder(model), None)
+    rate = np.mean([split(trials, 500, 6, 0) for _ in range(8)])
+    assert rate == pytest.approx(majority_flips(5, 0.005), rel=0.35, abs=0)
+
+
+def test_a_weak_block_beside_a_large_code_is_seen_from_the_start():
+    code = xq.rotated_code(15).bit_flip_model(0.003).to_dem()  # It fails under 1e-11 of the time.
+    block = repetition((3, 2e-5)).to_dem() + stim.DetectorErrorModel("shift_detectors 2")
+    model = xq.ErrorModel.from_dem(block + code)
+    trials = guided(model, xq.MinWeightDecoder(model), None)
+    schedule, _ = tune(trials, with_lone_faults=False)
+    rates = [anneal(trials, schedule, 200) for _ in range(5)]
+    assert np.median(rates) == pytest.approx(majority_flips(3, 2e-5), rel=0.5, abs=0)
+
+
+def guided(model, decoder, guide):
+    subject = Subject(model, decoder)
+    subject.guide = guide
+    return Trials(subject, math.inf, np.random.default_rng(1))
+
+
+def test_a_handover_counts_the_failures_that_the_guide_gets_right():
+    model = repetition((8, 0.01))
+    # Both fail on half of the ties, but on opposite halves, and ties are 99% of the failures.
+    one, other = (
+        xq.MinWeightDecoder(model._with_probabilities(np.array([first, *[0.01] * 7])))
+        for first in (0.009, 0.011)
+    )
+    trials = guided(model, one, other)
+    schedule, _ = tune(trials, with_lone_faults=False)
+    assert schedule.guided_steps and trials.guided().decodes > trials.decodes / 2
+    rate = np.mean([anneal(trials, schedule, 2000) for _ in range(5)])
+    assert rate == pytest.approx(exact_rate(model, one), rel=0.2, abs=0)
+
+
+def test_a_guide_that_fails_on_other_shots_is_not_followed():
+    model = repetition((11, 0.01))
+    trusting = xq.MinWeightDecoder(model._with_probabilities(np.array([1e-30, *[0.01] * 10])))
+    schedule, rate = tune(
+        guided(model, xq.MinWeightDecoder(model), trusting), with_lone_faults=False
+    )
+    assert schedule.guided_steps == 0 and 0.1 < rate / majority_flips(11, 0.01) < 10
+
+
+def test_leverage_is_greatest_for_the_mechanisms_that_lead_across():
+    def shares(text):
+        model = xq.ErrorModel.from_dem(stim.DetectorErrorModel(text))
+        return (leverages(model, model.probabilities) / math.log(99)).round(6).tolist()
+
+    ladder = ["D0 L0", "D0 D1", "D1", "D2 L0", "D2 D3", "D3", "D0 D2", "D4", "D4 D5"]
+    text = "".join(f"error(0.01) {each}\n" for each in ladder)
+    assert shares(text) == [1] * 6 + [0.4 * 1.25 * 3 / 4] + [0.15] * 2
+    assert shares(str(repetition((3, 0.01), (15, 0.01)).to_dem())) == [1] * 3 + [0.25] * 15
+    assert shares(text + "error(0.01) D0 D1 D2") == [1] * 10
+    assert shares("error(0.01) D0 D1 L0\nerror(0.01) D1 D2\nerror(0.01) D0 D2") == [1] * 3
+
+
+def test_the_decoder_does_not_warn_of_the_stronger_noise(recwarn):
+    model = repetition((301, 0.001))
+    trials = guided(model, xq.MinWeightDecoder(model), None)
+    assert trials.count_failures(Noise(trials.effects, np.ones(301)), 500) and not recwarn
 
 
 @pytest.mark.parametrize(

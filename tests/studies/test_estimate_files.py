@@ -37,6 +37,14 @@ def test_a_finished_estimate_is_kept_and_a_finer_one_goes_on_from_it():
     assert rates(FILE)[0][0] == pytest.approx(18e-8, rel=0.13, abs=0)
 
 
+def test_a_file_from_before_leverage_and_guides_opens_and_resumes():
+    FILE.write_bytes(old := (Path(__file__).parent / "first_estimate.jsonl").read_bytes())
+    assert rates(FILE)[0] == pytest.approx((1.68e-7, 1.35e-7, 2.09e-7), rel=0.004, abs=0)
+    output(*FLAGS, "--relative_error=0.08")
+    assert FILE.read_bytes().startswith(old) and FILE.read_text().count('"plan"') == 1
+    assert rates(FILE)[0] == pytest.approx([18e-8] * 3, rel=0.17, abs=0)
+
+
 def test_a_kill_and_a_torn_line_lose_no_finished_run():
     with subprocess.Popen([*COMMAND, *FLAGS, "--relative_error=1e-5"]) as child:
         try:
@@ -75,6 +83,7 @@ def test_a_bad_line_is_named_and_nothing_is_changed():
         ('format":1', 'format":2', "Upgrade"),
         ('"rate":', '"rate":-', "its rate cannot be"),
         ('"stop":1.0', '"stop":0.99', "do not rise to 1"),
+        ('"guided_steps":0', '"guided_steps":99', "its guided_steps cannot be"),
         ('"size"', '"sets"', "it has no size"),
         ('"run":{', '"run":', "line 2 of r.jsonl: it is not JSON"),
     ]:

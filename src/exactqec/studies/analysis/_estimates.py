@@ -21,8 +21,9 @@ _SKEW_ALLOWANCE = 4.0
 # squared mean, of at least (a n^2 + b n) / s. The second term is the noise of the steps themselves.
 # The first is a little under what copied sets add on surface codes of distance 9 to 15.
 _LEAST_VARIANCE_BY_STEPS = (0.1, 1.5, 0)
-# A step that drops no faults counts for so many, and so does a level of splitting.
-_WEIGHING_STEPS, _LEVEL_STEPS = 0.1, 1.5
+# A step that drops no faults counts for so many, and so does a level of splitting. The handover
+# from a guide adds so many.
+_WEIGHING_STEPS, _LEVEL_STEPS, _HANDOVER_STEPS = 0.1, 1.5, 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,8 +101,10 @@ def steps_of(record: Record) -> float:
     """How many steps each run takes that counts."""
     if (method := method_of(record)) == "splitting":
         return -_LEVEL_STEPS * math.log2(max(run.rate for run in record.runs_of("check")))
-    schedule = record.plan_for(method).schedule if method else None
-    return sum(1 if step.thins else _WEIGHING_STEPS for step in schedule.steps) if schedule else 0
+    if not method or not (schedule := record.plan_for(method).schedule):
+        return 0
+    steps = sum(1 if step.thins else _WEIGHING_STEPS for step in schedule.steps)
+    return steps + _HANDOVER_STEPS * (schedule.guided_steps > 0)
 
 
 def pooled(method: str, runs: list[Run], steps: float) -> tuple[float, float, float]:

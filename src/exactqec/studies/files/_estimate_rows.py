@@ -39,15 +39,19 @@ class Schedule:
     """How annealing turns the noise down.
 
     Attributes:
-        power: That of each mechanism's odds at the start.
+        power: At the start, each mechanism's log odds are raised by 1 - `power` times its weight.
         with_lone_faults: Whether some single faults make the decoder fail.
         start_rate: About the failure rate at the start.
+        by_leverage: Whether each mechanism's leverage takes the place of its weight.
+        guided_steps: So many steps start from the failures of the decoder's guide.
     """
 
     power: float
     with_lone_faults: bool
     start_rate: float
     steps: tuple[Step, ...]
+    by_leverage: bool = False
+    guided_steps: int = 0
 
 
 @dataclass(frozen=True)
@@ -159,7 +163,12 @@ def _schedule(fields: dict[str, Any]) -> Schedule:
         _field(fields, "power", float, 0, 1),
         _field(fields, "start_rate", float, 1e-9, 1),
     )
-    return Schedule(power, _field(fields, "with_lone_faults", bool), start_rate, steps)
+    fields = {"by_leverage": False, "guided_steps": 0} | fields  # Older files lack these.
+    guided = _field(fields, "guided_steps", int, 0, len(steps))
+    if guided and not steps[guided - 1].thins:
+        raise ValueError("its last guided step does not thin")
+    flags = _field(fields, "with_lone_faults", bool), _field(fields, "by_leverage", bool)
+    return Schedule(power, flags[0], start_rate, steps, flags[1], guided)
 
 
 def _field(

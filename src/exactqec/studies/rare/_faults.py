@@ -15,10 +15,8 @@ from exactqec._arrays import Bits, Floats, Indices, Sparse, apply_mod2
 
 # The rate that stands for p = 1/2. It misses that by exp(-38) / 2, which is under a rounding error.
 _EVEN_ODDS_RATE = 19.0
-# Of the faults that a move changes, the share that is drawn afresh. The rest step to a neighbour.
-_REDRAWN_SHARE = 0.25
 # A move is the most useful when about this share of its proposals is accepted.
-_BEST_ACCEPTANCE = 0.25
+_BEST_ACCEPTANCE = 0.3
 _MOST_CHANGED_SHARE = 0.5
 
 
@@ -178,17 +176,20 @@ class Noise:
         heights = np.sort(random.random(total)) * self.mean_faults
         return Faults(random.integers(0, count, total), self._ladder.searchsorted(heights, "right"))
 
-    def propose(self, sets: FaultSets, share: float, random: np.random.Generator) -> Proposal:
+    def propose(
+        self, sets: FaultSets, share: float, redrawn: float, random: np.random.Generator
+    ) -> Proposal:
         """Changes a share of the faults, in a way that is reversible under these rates.
 
         So accepting just the changes that keep a condition true samples the noise given that
-        condition. Some faults are dropped while as many arrive on average, and the rest step.
+        condition. Of the changed faults, the share `redrawn` is dropped while as many arrive on
+        average, and the rest step to a neighbour.
         """
-        faults, redrawn = sets.faults, share * _REDRAWN_SHARE
+        faults = sets.faults
         removed = np.flatnonzero(random.random(len(faults.owners), np.float32) < share)
-        stepping = faults[removed[random.random(len(removed)) >= _REDRAWN_SHARE]]
+        stepping = faults[removed[random.random(len(removed)) >= redrawn]]
         added = Faults(stepping.owners, self._stepped(stepping.mechanisms, random))
-        added += self.draw(len(sets), random, redrawn)
+        added += self.draw(len(sets), random, share * redrawn)
         symptoms = self.effects.toggle(sets.symptoms.copy(), faults[removed] + added)
         return Proposal(sets, removed, added, symptoms)
 

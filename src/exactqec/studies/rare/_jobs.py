@@ -13,8 +13,9 @@ from exactqec.batches._decoder import Decoder
 from exactqec.decoders._by_name import CODE_DECODERS
 from exactqec.models._error_model import ErrorModel
 from exactqec.studies.files._estimate_rows import METHODS, Plan, Run, Schedule
-from exactqec.studies.rare._annealing import anneal, tune
+from exactqec.studies.rare._annealing import anneal
 from exactqec.studies.rare._faults import Noise
+from exactqec.studies.rare._pilot import tune
 from exactqec.studies.rare._splitting import split
 from exactqec.studies.rare._subject import OutOfTimeError, Subject, Trials
 from exactqec.studies.running._built import built

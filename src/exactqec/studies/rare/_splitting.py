@@ -15,6 +15,8 @@ from exactqec.studies.rare._faults import Noise, resample, retuned
 from exactqec.studies.rare._subject import FAILED, Trials
 
 _FIRST_CHANGED_SHARE = 0.3
+# Of the faults that a move changes, the share that is drawn afresh. Only those lengthen a chain.
+_REDRAWN_SHARE = 0.25
 # Gaps are found up to so many nats past the level, so that one at the level is not cut short.
 _BEYOND_LEVEL = 0.5
 
@@ -37,7 +39,7 @@ def split(trials: Trials, count: int, moves: int, floor: float) -> float:
         parents = order[resample(np.ones(count // 2), count, random)]
         sets, margins, ties = sets.take(parents), margins[parents], ties[parents]
         for _ in range(moves):
-            proposal = noise.propose(sets, share, random)
+            proposal = noise.propose(sets, share, _REDRAWN_SHARE, random)
             changed, proposed = proposal.changed_sets(), margins.copy()
             proposed[changed] = trials.margins(proposal.symptoms[changed], level + _BEYOND_LEVEL)
             is_accepted = (proposed < level) | ((proposed == level) & (ties < tie_level))

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -12,8 +13,11 @@ from exactqec._arrays import Bits, Floats, Indices, Sparse
 from exactqec._errors import UnsupportedModelError
 from exactqec.batches._decoder import Decoder
 from exactqec.batches._gaps import GapDecoder
+from exactqec.decoders._correlated import CorrelatedDecoder
+from exactqec.decoders._ensemble import EnsembleDecoder
 from exactqec.models._error_model import ErrorModel
 from exactqec.studies.rare._faults import Effects, Faults, FaultSets, Noise
+from exactqec.studies.rare._leverage import leverages
 
 # Below every gap, so that a set that fails is nearer to failing than any other.
 FAILED = -1.0
@@ -35,6 +39,7 @@ class Subject:
 
     def __init__(self, model: ErrorModel, decoder: Decoder) -> None:
         self.decoder, self.decodes_own_model = decoder, decoder.model is model
+        decoder._has_judged_crowding = True  # Or it would warn of the stronger noise.
         self._model = model = _with_independent_mechanisms(model)
         self.effects = Effects(model.check_matrix, model.observables, model.probabilities)
         self.rates = self.effects.rates
@@ -48,6 +53,25 @@ class Subject:
         except UnsupportedModelError:
             return False
 
+    @cached_property
+    def leverages(self) -> Floats:
+        """Those of the mechanisms, in nats."""
+        return leverages(self._model, self.effects.probabilities)
+
+    @cached_property
+    def guide(self) -> Decoder | None:
+        """A far quicker decoder that fails on much the same shots, if one is known.
+
+        The ensemble departs from correlated matching only in close calls, which are slow.
+        """
+        decoder = self.decoder
+        if type(decoder) is not EnsembleDecoder or not decoder._typical_driver.is_matched:
+            return None
+        with warnings.catch_warnings(action="ignore"):  # Its advice is to use the ensemble.
+            guide = CorrelatedDecoder(decoder.model)
+        guide._has_judged_crowding = True
+        return guide
+
     def has_logical_error(self, *, in_parts: bool = False) -> bool:
         """Whether some faults flip an observable and no detector, or some of their parts do."""
         source, columns = self._model, np.flatnonzero(self.rates)
@@ -59,22 +83,31 @@ class Subject:
 
 
 class Trials:
-    """The decodes of one piece of work, which raise `OutOfTimeError` past its deadline.
-
-    Attributes:
-        decodes: How many there have been.
-    """
+    """The decodes of one piece of work, which raise `OutOfTimeError` past its deadline."""
 
     def __init__(self, subject: Subject, deadline: float, random: np.random.Generator) -> None:
         self.subject, self.effects, self.random = subject, subject.effects, random
-        self.decodes = 0
+        self._decoder, self._decodes = subject.decoder, 0
         self._deadline, self._chunk_shots = deadline, _FIRST_CHUNK_SHOTS
+        self._guided: Trials | None = None
+
+    @property
+    def decodes(self) -> int:
+        """How many there have been, with the guide's."""
+        return self._decodes + (self._guided.decodes if self._guided else 0)
+
+    def guided(self) -> "Trials":
+        """Trials of the subject's guide, or these if it has none."""
+        if self._guided is None and self.subject.guide is not None:
+            self._guided = Trials(self.subject, self._deadline, self.random)
+            self._guided._decoder = self.subject.guide
+        return self._guided or self
 
     def fail(self, symptoms: Bits) -> NDArray[np.bool_]:
         """For each set, whether any observable is predicted wrongly."""
         split, failed = self.effects.syndrome_bytes, np.zeros(len(symptoms), bool)
         for chunk in self._chunks(len(symptoms)):
-            answers = self.subject.decoder.decode_batch(
+            answers = self._decoder.decode_batch(
                 symptoms[chunk, :split], 1, bit_packed_shots=True, bit_packed_predictions=True
             )
             failed[chunk] = (answers != symptoms[chunk, split:]).any(axis=1)
@@ -82,7 +115,7 @@ class Trials:
 
     def margins(self, symptoms: Bits, limit: float) -> Floats:
         """For each set, `FAILED`, or else its gap up to `limit`."""
-        decoder = self.subject.decoder
+        decoder = self._decoder
         assert isinstance(decoder, GapDecoder)
         split, margins = self.effects.syndrome_bytes, np.zeros(len(symptoms))
         for chunk in self._chunks(len(symptoms)):
@@ -132,7 +165,7 @@ class Trials:
             yield slice(start, start + size)
             speed = size / max(time.monotonic() - began, 1e-6)
             self._chunk_shots = max(_FIRST_CHUNK_SHOTS, int(speed * _CHUNK_SECONDS))
-            self.decodes += size
+            self._decodes += size
             start += size
 
 
