@@ -79,6 +79,7 @@ std::vector<Tilt> tilts_of(nb::handle sources) {
     tilt.step_of_edge = vector_of<int>(source.attr("step_of_edge"));
     tilt.num_cut_edges = nb::cast<int>(source.attr("num_cut_edges"));
     tilt.lead = nb::cast<double>(source.attr("lead"));
+    tilt.is_close = nb::cast<bool>(source.attr("is_close"));
   }
   return tilts;
 }

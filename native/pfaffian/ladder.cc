@@ -60,6 +60,7 @@ Ladder::Ladder(const LadderPlan& plan)
       greedy_(plan.joins.graph, plan.joins.metric, plan.joins.neighborhoods),
       solver_(plan.joins),
       prover_(plan.joins.graph, plan.joins.weights),
+      detours_(plan.joins.graph, plan.labels),
       walks_(plan.tilts, plan.kernels,
              [this](Trial& trial, bool is_proved) { after_walks(trial, is_proved); }),
       is_in_join_(plan.odds.size()),
@@ -83,6 +84,7 @@ size_t Ladder::climb(const Request& request) {
   const bool may_walk =
       may_prove && !plan_.tilts.empty() &&
       std::ranges::all_of(plan_.tilts, [&](const Tilt& tilt) { return tilt.lead > request.limit; });
+  const bool is_close = std::ranges::any_of(plan_.tilts, &Tilt::is_close);
   // The walks need the best reference.
   const int first_step = may_walk || !request.tries_greedy ? first_min_weight_step_ : 0;
   for (size_t shot = 0; shot < request.syndromes.count; ++shot) {
@@ -92,6 +94,7 @@ size_t Ladder::climb(const Request& request) {
         prover_.proves(plan_.bounds, request.limit, trial.reference, trial.reference_weight)) {
       report_proved(trial);
     } else if (may_walk) {
+      if (is_close) detours_.discount(trial);
       walks_.add(trial);
     } else {
       start_at(first_step);
@@ -139,13 +142,23 @@ bool Ladder::find_reference(size_t shot, bool greedily, Trial& trial) {
   const std::vector<int>& rest = greedily ? greedy_.join_most(defects_, join_) : defects_;
   if (!rest.empty())
     std::ranges::copy(solver_.solve(rest, JoinMethod::kFastest), std::back_inserter(join_));
-  for (const int edge : join_) is_in_join_[edge] ^= 1;
+  // A write to a char could change any member, so these loops keep to local variables.
+  char* const is_in_join = is_in_join_.data();
+  for (const int edge : join_) is_in_join[edge] ^= 1;
+  int* kept = join_.data();
   for (const int edge : join_) {
-    if (!std::exchange(is_in_join_[edge], false)) continue;
-    trial.reference.push_back(edge);
-    trial.reference_weight += trial.weights[edge];
-    trial.reference_coset ^= plan_.labels[edge];
+    *kept = edge;
+    kept += std::exchange(is_in_join[edge], false);
   }
+  trial.reference.assign(join_.data(), kept);
+  double weight = 0;
+  int coset = 0;
+  for (const int edge : trial.reference) {
+    weight += trial.weights[edge];
+    coset ^= plan_.labels[edge];
+  }
+  trial.reference_weight = weight;
+  trial.reference_coset = coset;
   return true;
 }
 

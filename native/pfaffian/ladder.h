@@ -12,6 +12,7 @@
 #include "matching/join_solver.h"
 #include "pfaffian/check.h"
 #include "pfaffian/cycle_space.h"
+#include "pfaffian/detours.h"
 #include "pfaffian/plan.h"
 #include "pfaffian/proof.h"
 #include "pfaffian/walk_queue.h"
@@ -97,6 +98,7 @@ class Ladder {
   GreedyJoiner greedy_;
   JoinSolver solver_;
   Prover prover_;
+  Detours detours_;
   std::array<Queue, kNumSteps> queues_;
   WalkQueue walks_;
   Trial spare_;

@@ -56,9 +56,10 @@ struct FrontPlan {
 // One shot with one reference error.
 struct Trial {
   size_t shot;
-  const double* weights;       // [edges]; from 0 to infinity
-  const double* odds;          // [edges]; exp(-weight)
-  std::vector<int> reference;  // Its edges, each once.
+  const double* weights;         // [edges]; from 0 to infinity
+  const double* odds;            // [edges]; exp(-weight)
+  std::vector<int> reference;    // Its edges, each once.
+  std::vector<float> discounts;  // For close walks: a factor on each one's odds. See detours.h.
   double reference_weight;
   int reference_coset;
   std::vector<char> is_possible;  // [cosets]; whether some error of finite weight lies in it

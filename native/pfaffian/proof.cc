@@ -39,21 +39,23 @@ double Prover::excess(std::span<const int> reference, double fraction, double en
     }
   };
   for_each_end([&](int, int vertex) { ++degrees_[vertex]; });
-  for_each_end([&](int edge, int vertex) {
-    if (degrees_[vertex] > 1 || vertex == graph_.boundary()) return;
-    tolls_[vertex] =
-        std::min((1 - fraction) * lightest_[vertex], (1 + fraction) / 2 * weights_[edge]);
-  });
   double total = 0;
   for_each_end([&](int edge, int vertex) {
-    total += (1 + fraction) / 2 * weights_[edge] - tolls_[vertex];
+    const double owed = (1 + fraction) / 2 * weights_[edge];
+    if (degrees_[vertex] == 1 && vertex != graph_.boundary())
+      tolls_[vertex] = std::min((1 - fraction) * lightest_[vertex], owed);
+    total += owed - tolls_[vertex];
+  });
+  // This part is the slowest, and a shot that is far from proved never needs it.
+  const auto add_overcharges = [&](int edge, int vertex) {
     if (tolls_[vertex] == 0 || total >= enough) return;
     for (const auto [next, other] : graph_.neighbors[vertex]) {
       // Only an edge with a toll at both ends can be overcharged, and it is met from both.
       const double over = tolls_[vertex] + tolls_[next] - (1 - fraction) * weights_[other];
       total += std::max(over, 0.0) * (other != edge) / 2;
     }
-  });
+  };
+  if (total < enough) for_each_end(add_overcharges);
   for_each_end([&](int, int vertex) { tolls_[vertex] = degrees_[vertex] = 0; });
   return total;
 }

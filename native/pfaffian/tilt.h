@@ -26,6 +26,7 @@ struct Tilt {
   std::vector<int> step_of_edge;  // [edges]
   int num_cut_edges;              // Each cycle that winds forwards takes one of these forwards.
   double lead;                    // Less the allowances for rounding and for other observables.
+  bool is_close;  // Whether proofs are so hard to find that they need detours.h and several rounds.
 };
 
 // Holds a trial in each lane of a vector. No lane depends on the others.

@@ -32,7 +32,8 @@ class VectorWalker final : public Walker {
       later_.resize(std::max<size_t>(later_.size(), tilt.starts[vertex + 1] - tilt.starts[vertex]));
     }
     for (const Tilt::Step& step : tilt.steps) {
-      odds_against_.push_back(tilt.steps[step.reverse].odds);
+      odds_against_.push_back(first_flow(step.reverse, tilt.steps[step.reverse].odds));
+      if (tilt.is_close) own_odds_.push_back(step.odds - Vector{});
       calm_.push_back(std::bit_cast<int32_t>(kCalm * tilt.steps[step.reverse].inverted) / 4 +
                       kOne / 4);
     }
@@ -46,22 +47,25 @@ class VectorWalker final : public Walker {
       for (const int step : reference) in_reference_[step] ^= 1 << lane;
     };
     toggle();
+    for (size_t i = 0; tilt_.is_close && i < reference.size(); ++i) {
+      own_odds_[reference[i]][lane] = tilt_.steps[reference[i]].odds;
+    }
     reference.clear();
     for (const int edge : trial.reference) {
       reference.push_back(tilt_.step_of_edge[edge]);
       reference.push_back(tilt_.steps[reference.back()].reverse);
     }
     toggle();
+    for (size_t i = 0; tilt_.is_close && i < reference.size(); ++i) {
+      own_odds_[reference[i]][lane] = tilt_.steps[reference[i]].inverted * trial.discounts[i / 2];
+    }
     fresh_ |= 1 << lane;
     return true;
   }
 
   void run_round(std::span<double> leads) override {
     if (fresh_) reset_flows();
-    // The tilt carries most of the flow forwards.
-    sweep(boundary() - 1, -1, -1);
-    for (int pass = 0; pass < 2; ++pass) sweep(0, boundary(), 1);
-    const Number::Product bounds = find_bounds();
+    const Number::Product bounds = tilt_.is_close ? improve<true>() : improve<false>();
     for (int lane = 0; lane < Number::kWidth; ++lane) {
       leads[lane] = tilt_.lead - bounds.lane(lane).log_size();
     }
@@ -77,6 +81,20 @@ class VectorWalker final : public Walker {
   }
   int boundary() const { return static_cast<int>(tilt_.starts.size()) - 2; }
 
+  // A flow out of the boundary is its odds, and stays so. Others start larger if they will need
+  // several rounds, since those on loops then settle sooner.
+  float first_flow(int step, float odds) const {
+    return tilt_.is_close && step < tilt_.starts[boundary()] ? 8 * odds : odds;
+  }
+
+  template <bool IsClose>
+  Number::Product improve() {
+    // The tilt carries most of the flow forwards.
+    sweep<IsClose>(boundary() - 1, -1, -1);
+    for (int pass = 0; pass < 2; ++pass) sweep<IsClose>(0, boundary(), 1);
+    return find_bounds<IsClose>();
+  }
+
   void reset_flows() {
     const Bits is_fresh = (fresh_ & lane_bits_) != 0;
     Vector* flow = flows_.data();
@@ -87,7 +105,7 @@ class VectorWalker final : public Walker {
     for (; fresh_; fresh_ &= fresh_ - 1) {
       const int lane = std::countr_zero(static_cast<unsigned>(fresh_));
       for (const int step : references_[lane]) {
-        flows_[tilt_.steps[step].reverse][lane] = tilt_.steps[step].inverted;
+        flows_[tilt_.steps[step].reverse][lane] = first_flow(step, tilt_.steps[step].inverted);
       }
     }
   }
@@ -123,10 +141,12 @@ class VectorWalker final : public Walker {
   // Flows round a loop of reference edges would grow for ever, and flood the graph. So one that
   // carries much both ways is damped, by the fourth root of the excess. A float's bits stand for
   // its logarithm. The floor of 1 keeps each loop's influence local.
+  template <bool IsClose>
   [[gnu::noinline]] void sweep(int first, int end, int direction) {
     const auto relax = [flows = flows_.data(), steps = tilt_.steps.data(), calm = calm_.data(),
-                        in_reference = in_reference_.data(), lane_bits = lane_bits_](
-                           ptrdiff_t step, Vector against, Vector others) EXACTQEC_INLINE_LAMBDA {
+                        in_reference = in_reference_.data(), lane_bits = lane_bits_,
+                        own_odds = own_odds_.data()](ptrdiff_t step, Vector against,
+                                                     Vector others) EXACTQEC_INLINE_LAMBDA {
       const Bits onward = std::bit_cast<Bits>(others);
       // Unsigned, since `others` is -0 at a vertex with one edge.
       const Unsigned bits = std::bit_cast<Unsigned>(others);
@@ -135,12 +155,14 @@ class VectorWalker final : public Walker {
       const Bits is_plain = (in_reference[step] & lane_bits) == 0;
       const Bits damped = is_plain ? onward : smaller(onward, calmed);
       const Bits kept = smaller(larger(damped, kOne - Bits{}), kMostFlow - Bits{});
-      flows[steps[step].reverse] = std::bit_cast<Vector>(kept) * odds(steps[step], is_plain);
+      flows[steps[step].reverse] =
+          std::bit_cast<Vector>(kept) * (IsClose ? own_odds[step] : odds(steps[step], is_plain));
     };
     for_each_step(first, end, direction, relax, [] {});
   }
 
   // On the total of the tilted cycles.
+  template <bool IsClose>
   [[gnu::noinline]] Number::Product find_bounds() {
     const Vector one = 1 - Vector{};
     const int first_at_boundary = tilt_.starts[boundary()];
@@ -149,7 +171,8 @@ class VectorWalker final : public Walker {
     const auto charge = [&](ptrdiff_t step, Vector against, Vector others) EXACTQEC_INLINE_LAMBDA {
       const Tilt::Step& own = tilt_.steps[step];
       const Bits is_plain = (in_reference_[step] & lane_bits_) == 0;
-      const Vector factor = others * odds(own, is_plain) / flows_[own.reverse];
+      const Vector factor =
+          others * (IsClose ? own_odds_[step] : odds(own, is_plain)) / flows_[own.reverse];
       // In this order, a NaN from an overflow is kept, and fails the proof.
       const Vector on_edge = is_plain ? one : larger(one, factor);
       at_vertex = is_plain ? larger(at_vertex, factor) : at_vertex;
@@ -172,6 +195,7 @@ class VectorWalker final : public Walker {
   const Tilt& tilt_;
   std::vector<Vector> flows_;                    // [steps]; the flow that comes in against each
   std::vector<int> in_reference_;                // [steps]; a bit for each lane
+  std::vector<Vector> own_odds_;                 // [steps] if the tilt is close; with the discounts
   std::vector<uint32_t> calm_;                   // [steps]; the fourth root at which damping starts
   std::vector<Vector> later_;                    // Scratch for one vertex.
   std::vector<float> odds_against_;              // [steps]; the flows with which a trial starts

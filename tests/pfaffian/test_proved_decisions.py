@@ -147,3 +147,23 @@ def test_a_proof_does_not_depend_on_which_shots_had_its_place(instruction_set, m
     assert 20 < together.count(0) < 180
     assert together == [rung for row in data for rung in rungs(row[np.newaxis])]
     assert together == rungs(data[::-1].copy())[::-1]
+
+
+@pytest.mark.parametrize("spread", [1, 1.5])
+def test_detours_prove_more_shots_and_no_lead_that_is_not_there(spread, monkeypatch):
+    code, rng = xq.planar_code(13), np.random.default_rng(0)
+    model = code.bit_flip_model(0.03 * spread ** rng.uniform(-1, 1, code.num_qubits))
+    monkeypatch.setattr("exactqec.pfaffian._piece_cosets.cycle_bounds", lambda *_: [])
+    shots = Shots(code.bit_flip_model(0.06).sample(2000, seed=0)[0], False, model.num_detectors)
+    runner_up, best = np.sort(only_piece(model).answer(Goal.LOGARITHMS, shots).logs, axis=1).T
+    counts = []
+    for close_loss in np.inf, 0:
+        monkeypatch.setattr("exactqec.pfaffian._tilts._CLOSE_LOSS", close_loss)
+        solver, proved = only_piece(model), 0
+        # The bound is tightest where a shot is proved at one limit and not at the next.
+        for limit in np.arange(0, 11, 0.5):
+            is_proved = solver.answer(Goal.DECISION, shots, limit).rungs == 0
+            assert np.all((best - runner_up)[is_proved] > limit)
+            proved += np.count_nonzero(is_proved)
+        counts.append(proved)
+    assert counts[1] > 1.03 * counts[0] > 1000

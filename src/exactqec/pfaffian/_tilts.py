@@ -22,9 +22,15 @@ from exactqec.pfaffian._embedding import Embedding
 
 # Of an edge's weight, the most that a step along it advances. With more, errors carry the walks.
 _FRACTION = 0.3
+# A tilt also adds to what loops of errors cost the bound. So a close proof with many takes less.
+_FRACTIONS_BY_LOOPS = (3, 8), (_FRACTION, 0.22)
 # These only say when the proof is worth trying. The costs are in a plan's cycles.
 _COST_OF_ERROR, _COST_OF_STEP = 750, 20
-_LOSS_TO_LOOPS = 7
+# Measured on square and triangular lattices. A typical shot's bound is off by `_LOSS_TO_LOOPS` nats
+# for each unit of `loops`, and needs `_USUAL_ROUNDS` where only half of the shots can be proved.
+_LOSS_TO_LOOPS, _USUAL_ROUNDS = 5, 5
+# From this part of the lead on, that loss makes a proof close.
+_CLOSE_LOSS = 0.4
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class Tilt:
     step_of_edge: Indices
     num_cut_edges: int
     lead: float
+    is_close: bool
 
 
 def plan_tilts(
@@ -50,11 +57,13 @@ def plan_tilts(
     rounds = spare / (_COST_OF_STEP * graph.ends.size * max(1, num_observables))
     if rounds < 2 or weights.min() == 0:
         return []
-    # Measured on square and triangular lattices: the nats that a typical shot's bound is off by.
     owner = graph.ends.ravel()
     onward = np.bincount(owner, np.repeat(odds, 2)) * (1 - 1 / np.maximum(np.bincount(owner), 1))
-    loss = _LOSS_TO_LOOPS * np.sum(onward[: graph.boundary] ** 3)
-    # A vertex of degree k costs the bound at most 3 k + 6 roundings of 6e-8 each, since no float32
+    loops = float(np.sum(onward[: graph.boundary] ** 3))
+    loss = _LOSS_TO_LOOPS * loops
+    # If a Pfaffian costs only a few rounds, the proof must be easier to be worth them.
+    needed = loss * max(1, _USUAL_ROUNDS / rounds) ** 2
+    # A vertex of degree k costs the bound at most 3 k + 8 roundings of 6e-8 each, since no float32
     # flow can underflow. The rest keeps all other cosets below 0.9 of the best.
     allowance = 1e-6 * graph.ends.size + math.log(max(1, num_observables) / 0.9)
     forest = spanning_forest(graph)
@@ -64,13 +73,16 @@ def plan_tilts(
         cut = np.flatnonzero(sums >> bit & 1)
         # Any one cycle bounds the distance, and shows early that a long memory has no hope.
         (cycle,) = fundamental_cycles(graph, forest, cut[:1].tolist())
-        if _FRACTION * weights[cycle].sum() < loss:
+        if _FRACTION * weights[cycle].sum() < needed:
             return []
         forward = _forward_halves(embedding, cut)
         advances, places, distance = _advances(graph, forward, weights)
-        if (lead := _FRACTION * distance - allowance) < loss + math.log(len(forward)):
+        if _FRACTION * distance - allowance < needed + math.log(len(forward)):
             return []
-        tilts.append(Tilt(*_steps(graph, places, advances, weights), len(forward), lead))
+        is_close = loss > _CLOSE_LOSS * _FRACTION * distance
+        fraction = float(np.interp(loops, *_FRACTIONS_BY_LOOPS)) if is_close else _FRACTION
+        steps = _steps(graph, places, fraction * advances, weights)
+        tilts.append(Tilt(*steps, len(forward), fraction * distance - allowance, is_close))
     return tilts
 
 
@@ -117,8 +129,6 @@ def _steps(
     ranks = np.argsort(np.argsort(np.r_[places[:-1], np.inf], kind="stable"))[graph.ends.ravel()]
     half_of = np.argsort(ranks, kind="stable")
     step_of = np.argsort(half_of)
-    logarithms = _FRACTION * advances[half_of, np.newaxis] + np.outer(
-        weights[half_of >> 1], [-1, 1]
-    )
+    logarithms = advances[half_of, np.newaxis] + np.outer(weights[half_of >> 1], [-1, 1])
     starts = np.searchsorted(ranks[half_of], np.arange(graph.num_vertices + 1))
     return starts, step_of[half_of ^ 1], np.exp(logarithms).astype(np.float32), step_of[::2]
