@@ -46,6 +46,11 @@ def rows(most_shots: int) -> Iterator[list[object]]:
             error = max(error, np.abs(decoder.gaps(shots, limit) - np.minimum(gaps, limit)).max())
         chances = softmax(truth, axis=1)
         error = max(error, np.abs(decoder.posteriors(shots) - chances).max())
+        # Shots that cancel past the fixed balls are slow, so a certified decoder gets fewer.
+        certified, few = xq.CosetDecoder(model, certified=True), len(shots) // 20 + 1
+        error = max(
+            error, np.abs(certified.log_coset_probabilities(shots[:few]) - truth[:few]).max()
+        )
         prior = f"{low:g}" if low == high else f"{low:g} to {high:g}"
         yield [code.name, prior, rate, *(f"{n:,}" for n in rungs), f"{error:.0e}", f"{regret:.0e}"]
 

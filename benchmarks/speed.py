@@ -1,7 +1,7 @@
 """Both exact decoders beside PyMatching: the same shots, and the whole `decode_batch` call.
 
-python benchmarks/speed.py [noise] [others] [calls] [build] [torus] [growth] [threads] [kernel]
-    [memory]
+python benchmarks/speed.py [noise] [failures] [calls] [certified] [build] [torus] [growth] [threads]
+    [kernel] [memory]
 """
 
 import os
@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from hashlib import sha256
@@ -27,7 +27,10 @@ from timing import best_times, exponent, mean_times, print_table
 Rows = Iterator[list[object]]
 INSTRUCTION_SET = choose_instruction_set(pfaffian.instruction_sets())
 VECTOR_FLAGS = {"avx512": ["-mavx512f", "-mfma"], "avx2": ["-mavx2", "-mfma"], "portable": []}
-COMPARISON = ["PyMatching, µs", "coset", "min-weight"]
+SHOWN_RATES = [0.001, 0.01, 0.03, 0.1]
+# The coset decoder is at its worst just past the reach of its bound, so these are closest there.
+RATES = [*SHOWN_RATES, 0.04, 0.045, 0.0475, 0.05, 0.055, 0.0575, 0.06, 0.065]
+CIRCUIT_RATES = [0.001, 0.01, 0.02, 0.025, 0.0275, 0.03]
 
 
 def peer_of(model: xq.ErrorModel) -> pymatching.Matching:
@@ -41,31 +44,43 @@ def race(model: xq.ErrorModel, shots: np.ndarray, *decoders: object, rounds: int
     return [1e6 * peer / len(shots), *(seconds / peer for seconds in times)]
 
 
-def compare(model: xq.ErrorModel) -> list:
-    """On enough shots for about 150,000 errors, and at most 20 MB."""
-    count = min(1.5e5 / model.probabilities.sum(), 2e7 / model.num_detectors)
-    shots, _ = model.sample(int(count), seed=1)
-    return race(model, shots, xq.CosetDecoder(model), xq.MinWeightDecoder(model))
+def sample(model: xq.ErrorModel) -> np.ndarray:
+    """Enough shots for about 100,000 errors, and at most 20 MB."""
+    count = min(1e5 / model.probabilities.sum(), 2e7 / model.num_detectors)
+    return model.sample(int(count), seed=1)[0]
 
 
 def noise() -> Rows:
+    def row(name: str, model_at: Callable[[float], xq.ErrorModel], rates: list[float]) -> list:
+        peer, coset, min_weight = {}, {}, {}
+        for p in rates:
+            model = model_at(p)
+            decoders = xq.CosetDecoder(model), xq.MinWeightDecoder(model)
+            peer[p], coset[p], min_weight[p] = race(model, sample(model), *decoders)
+        shown = [f"{coset[p]:.2f}" if p in coset else "" for p in SHOWN_RATES]
+        worst = max(coset, key=coset.get)
+        worsts = f"{coset[worst]:.2f} at {worst}", f"{max(min_weight.values()):.2f}"
+        return [name, peer[0.03], *shown, *worsts]
+
     for distance in 9, 25, 51, 101:
-        for p in 0.001, 0.01, 0.02, 0.03, 0.04, 0.045, 0.05, 0.06, 0.1:
-            yield [distance, p, *compare(xq.rotated_code(distance).bit_flip_model(p))]
+        yield row(f"rotated, d={distance}", xq.rotated_code(distance).bit_flip_model, RATES)
+    code, spread = xq.rotated_code(25), np.random.default_rng(1).uniform(0.5, 1.5, 625)
+    yield row("rotated, d=25, from p/2 to 3p/2", lambda p: code.bit_flip_model(p * spread), RATES)
+    yield row("toric, L=24", xq.toric_code(24).bit_flip_model, RATES)
+    yield row(
+        "repetition circuit, d=25",
+        lambda p: xq.ErrorModel.from_circuit(repetition_circuit(25, 25, p)),
+        CIRCUIT_RATES,
+    )
 
 
-def others() -> Rows:
-    spread = np.random.default_rng(1).uniform(0.5, 1.5, 625)
-    for p in 0.001, 0.03, 0.1:
-        yield ["planar code, d=25", p, *compare(xq.planar_code(25).bit_flip_model(p))]
-    for p in 0.001, 0.03, 0.1:
-        model = xq.rotated_code(25).bit_flip_model(p * spread)
-        yield ["rotated code, d=25, each qubit from p/2 to 3p/2", p, *compare(model)]
-    for p in 0.001, 0.01, 0.03, 0.05, 0.055, 0.1:
-        yield ["toric code, L=24", p, *compare(xq.toric_code(24).bit_flip_model(p))]
-    for p in 0.001, 0.01, 0.02, 0.03:
-        model = xq.ErrorModel.from_circuit(repetition_circuit(25, 25, p))
-        yield ["repetition-code circuit, d = rounds = 25", p, *compare(model)]
+def certified() -> Rows:
+    for code in *map(xq.rotated_code, (9, 17, 25)), xq.toric_code(16):
+        ratios = []
+        for model in map(code.bit_flip_model, (0.01, 0.05, 0.1)):
+            decoder = xq.CosetDecoder(model, certified=True)
+            ratios.append(race(model, sample(model), decoder, rounds=3)[1])
+        yield [f"`{code.name}`", *ratios]
 
 
 def repetition_circuit(distance: int, rounds: int, p: float) -> stim.Circuit:
@@ -95,11 +110,9 @@ def other_calls() -> Rows:
         yield row("`posteriors`", rotated, p, 2000, coset.posteriors)
     for limit in 5, np.inf:
         yield row(f"`gaps`, limit {limit}", rotated, 0.03, 2000, partial(coset.gaps, limit=limit))
-    for side in 20, 24:
-        call = coset.log_coset_probabilities
-        yield row("`log_coset_probabilities`", xq.toric_code(side), 0.05, 400, call)
-    for code in xq.rotated_code(9), rotated:
-        yield row("`decode_batch`, certified", code, 0.1, 4, coset.decode_batch, certified=True)
+    call = coset.log_coset_probabilities
+    yield row("`log_coset_probabilities`", xq.toric_code(24), 0.05, 400, call)
+    yield row("`posteriors`, certified", rotated, 0.01, 400, coset.posteriors, certified=True)
 
     for distance in 3, 5, 9:
         code = xq.rotated_code(distance)
@@ -140,8 +153,8 @@ def failures() -> Rows:
         model = code.bit_flip_model(0.1)
         shots, flips = model.sample(count, seed=2)
         decoders = peer_of(model), xq.CosetDecoder(model), xq.MinWeightDecoder(model)
-        rates = [(decoder.decode_batch(shots) != flips).any(axis=1).mean() for decoder in decoders]
-        yield [code.name, f"{count:,}", *(f"{rate:.2%}" for rate in rates)]
+        wrong = [(decoder.decode_batch(shots) != flips).any(axis=1).sum() for decoder in decoders]
+        yield [f"`{code.name}`", *(f"{number:,}" for number in (count, *wrong))]
 
 
 def with_exponents(sizes: list[int], rows: Rows, first_time: int) -> Rows:
@@ -155,7 +168,7 @@ def with_exponents(sizes: list[int], rows: Rows, first_time: int) -> Rows:
 
 
 def random_torus() -> Rows:
-    sides = [16, 32, 64, 128, 256]
+    sides = [16, 32, 64, 128]
 
     def rows() -> Rows:
         for side in sides:
@@ -165,14 +178,8 @@ def random_torus() -> Rows:
             decoders = [xq.MinWeightDecoder(model, method) for method in ("auto", "separator")]
             calls = [partial(decoder.decode_batch, shots, threads=1) for decoder in decoders]
             ours = [1e3 * seconds / len(shots) for seconds in best_times(*calls)]
-            # PyMatching takes most of a minute for each of the largest shots.
-            few, rounds = (shots[:1], 1) if side > 128 else (shots, 3)
-            peer, auto = best_times(
-                partial(peer_of(model).decode_batch, few),
-                partial(decoders[0].decode_batch, few, threads=1),
-                rounds=rounds,
-            )
-            yield [side, auto / peer, 1e3 * peer / len(few), *ours]
+            peer, auto = best_times(partial(peer_of(model).decode_batch, shots), calls[0], rounds=2)
+            yield [side, auto / peer, 1e3 * peer / len(shots), *ours]
 
     return with_exponents([side**2 for side in sides], rows(), 2)
 
@@ -189,7 +196,7 @@ def growth(build: object, sides: list[int]) -> Rows:
         counts.append(len(shots))
         calls.append(partial(peer_of(model).decode_batch, shots))
         calls.append(partial(decoder.decode_batch, shots, threads=1))
-    times = 1e6 * np.reshape(best_times(*calls, rounds=7), (-1, 2)) / np.c_[counts]
+    times = 1e6 * np.reshape(best_times(*calls, rounds=3), (-1, 2)) / np.c_[counts]
     rows = (
         [side, seconds, ours / peer, peer, ours]
         for side, seconds, (peer, ours) in zip(sides, builds, times.tolist(), strict=True)
@@ -198,7 +205,7 @@ def growth(build: object, sides: list[int]) -> Rows:
 
 
 def threads() -> Rows:
-    def gain(method: object, shots: np.ndarray, rounds: int = 60) -> float:
+    def gain(method: object, shots: np.ndarray, rounds: int = 20) -> float:
         one, two = mean_times(partial(method, shots, 1), partial(method, shots, 2), rounds=rounds)
         return one / two
 
@@ -207,7 +214,7 @@ def threads() -> Rows:
         one, two = mean_times(
             lambda: list(map(sha256, [data] * 2)),
             lambda: list(pool.map(sha256, [data] * 2)),
-            rounds=60,
+            rounds=20,
         )
     yield ["SHA-256, to show what the machine allows", one / two]
     model = xq.rotated_code(25).bit_flip_model(0.1)
@@ -221,7 +228,7 @@ def threads() -> Rows:
         for shot in shots:
             decoder.decode_batch([shot], count)
 
-    yield ["coset, single shots at d=201", gain(one_at_a_time, shots[:4], 40)]
+    yield ["coset, single shots at d=201", gain(one_at_a_time, shots[:4])]
     alone, together = best_times(
         partial(one_at_a_time, shots, 1), partial(decoder.decode_batch, shots, 1)
     )
@@ -241,7 +248,7 @@ def kernel() -> Rows:
             with mock.patch.dict(os.environ, EXACTQEC_SIMD=name):
                 decoder = xq.CosetDecoder(xq.rotated_code(distance).bit_flip_model(0.26))
             shots = np.zeros((16 * (2**15 // distance**2), decoder.model.num_detectors), np.uint8)
-            (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=50)
+            (seconds,) = best_times(partial(decoder.decode_batch, shots, 1), rounds=15)
             count = decoder._solver._solvers[0].plan.multiply_adds
             rate = 1.5 * count * len(shots) / seconds  # One in float32 counts as half.
             yield [name, distance, f"{count:,}", rate / 1e9, peak / 1e9, f"{rate / peak:.0%}"]
@@ -265,14 +272,21 @@ def memory() -> Rows:
         yield [decoder, code, peak, 1e3 * (peak - base) / eval(f"xq.{code}").num_qubits]
 
 
+NOISE = [
+    "PyMatching at 0.03, µs",
+    "p=0.001",
+    *map(str, SHOWN_RATES[1:]),
+    "worst",
+    "min-weight, worst",
+]
 GROWTH = ["build, s", "coset / PyMatching", "PyMatching, µs", "coset, µs"]
 PARTS = {
-    "noise": [("The rotated code", ["d", "p", *COMPARISON], noise)],
-    "others": [
-        ("Other models", ["model", "p", *COMPARISON], others),
-        ("Failures at p=0.1", ["code", "shots", "PyMatching", "coset", "min-weight"], failures),
+    "noise": [("Bit flips", ["model", *NOISE], noise)],
+    "failures": [
+        ("Failures at p=0.1", ["code", "shots", "PyMatching", "coset", "min-weight"], failures)
     ],
     "calls": [("Other calls", ["call", "model", "PyMatching, µs", "coset"], other_calls)],
+    "certified": [("Certified decisions", ["code", "p=0.01", "0.05", "0.1"], certified)],
     "build": [("A long memory", ["to the first answer", "PyMatching, s", "coset"], long_memory)],
     "torus": [
         (
