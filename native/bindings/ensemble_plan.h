@@ -17,7 +17,7 @@ T field(nb::handle of, const char* name) {
 
 inline Stage stage_of(nb::handle given) {
   return {field<int>(given, "members"),
-          field<double>(given, "widening"),
+          field<double>(given, "breadth"),
           {field<double>(given, "depth"), field<int>(given, "width")},
           field<double>(given, "temper"),
           field<double>(given, "enough"),

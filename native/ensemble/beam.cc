@@ -9,7 +9,7 @@ namespace exactqec {
 namespace {
 
 // The guess for the detector that a step closes. Only that step's mechanisms can still flip it.
-constexpr float kClosing = 0.04f;
+constexpr float kClosing = 0.3f;
 // In widths: a step that comes to hold more states than the first keeps the best, as many as the
 // second.
 constexpr size_t kSlack = 3, kSlackAfterPruning = 2;

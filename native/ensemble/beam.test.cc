@@ -15,16 +15,15 @@ namespace {
 // One connected component, which owns its mechanisms' flips.
 struct Component {
   explicit Component(std::vector<uint8_t> is_defect) {
-    problem.known_log_odds.resize(is_defect.size());
-    problem.is_defect = std::move(is_defect);
-    problem.detectors.clear();
+    for (const bool each : is_defect) problem.detectors.push_back({each, 1, 0});
+    problem.targets.clear();
   }
 
   void add(float odds, uint64_t detectors, const Flips& own) {
     for (int detector = 0; detector < 64; ++detector) {
-      if (detectors >> detector & 1) problem.detectors.items.push_back(detector);
+      if (detectors >> detector & 1) problem.targets.items.push_back(detector);
     }
-    problem.detectors.end_row();
+    problem.targets.end_row();
     problem.mechanisms.push_back({odds, &*flips.insert(flips.end(), own)});
     masks.push_back(detectors);
   }

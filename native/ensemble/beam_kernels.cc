@@ -7,8 +7,10 @@ namespace exactqec::EXACTQEC_ISA {
 namespace beam {
 namespace {
 
-#if defined(__AVX2__)
-constexpr int kStates = 8;  // In a vector.
+#if defined(__AVX512F__)
+constexpr int kStates = 16;  // In a vector.
+#elif defined(__AVX2__)
+constexpr int kStates = 8;
 #else
 constexpr int kStates = 4;
 #endif
@@ -37,14 +39,16 @@ EXACTQEC_INLINE Ints have(StateBit bit, size_t first) {
   return (Ints)(load<Words>(bit.words + first) << (Words{} + (31u - bit.position))) < 0;
 }
 
-// One bit for each lane of a mask.
-EXACTQEC_INLINE unsigned bits_of(Ints mask) {
-#if defined(__AVX2__)
-  return __builtin_ia32_movmskps256((Floats)mask);
+// One bit for each lane in which `a` is over `b`.
+EXACTQEC_INLINE unsigned bits_over(Floats a, Floats b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
+#elif defined(__AVX2__)
+  return __builtin_ia32_movmskps256((Floats)(a > b));
 #elif defined(__SSE2__)
-  return __builtin_ia32_movmskps((Floats)mask);
+  return __builtin_ia32_movmskps((Floats)(a > b));
 #else
-  mask &= Ints{1, 2, 4, 8};
+  const Ints mask = (a > b) & Ints{1, 2, 4, 8};
   return mask[0] | mask[1] | mask[2] | mask[3];
 #endif
 }
@@ -76,7 +80,7 @@ size_t pass(const Products& products, float* results, const ByBit& floor, uint64
       if constexpr (kChooses) {
         const Floats limit =
             have(least.bit, first) ? least.if_set - Floats{} : least.if_clear - Floats{};
-        over |= uint64_t{bits_of(product > limit)} << first % 64;
+        over |= uint64_t{bits_over(product, limit)} << first % 64;
       }
     }
     if constexpr (kChooses) {

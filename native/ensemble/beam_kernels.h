@@ -9,7 +9,7 @@
 namespace exactqec {
 
 // A pass may read and write this many entries past the last state. Their scores must be 0.
-inline constexpr size_t kBeamPadding = 8;
+inline constexpr size_t kBeamPadding = 16;
 
 // One bit of each state.
 struct StateBit {

@@ -1,6 +1,7 @@
 // How hard the ensemble tries. exactqec/ensemble/_effort.py sets the numbers, and gives reasons.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -12,12 +13,15 @@ namespace exactqec {
 struct Pruning {
   double depth;  // In nats: one that is farther than this behind the best is dropped.
   int width;     // The most that are kept from one step to the next.
+
+  bool operator==(const Pruning&) const = default;
 };
 
-// One sum, taken once so many members in all have proposed.
+// One sum, taken once so many members in all have proposed. With none, the proposals are the gate's
+// correction and its rivals.
 struct Stage {
   int members;
-  double widening;  // The size of the region's fringe, as a share of the rest.
+  double breadth;  // The mechanisms that the region takes in, for each detector of the proposals.
   Pruning pruning;
   double temper;  // The log odds between two cosets, for each nat between their sums.
   double enough;  // In nats: a lead at which the later stages are not needed.
@@ -25,6 +29,8 @@ struct Stage {
   // a rival's best errors more often than a rival is really so much less likely.
   double most_widened;
   double untempered;  // In nats: `temper` applies only to the log odds past this.
+
+  bool operator==(const Stage&) const = default;
 };
 
 // Which rivals are summed, and how.
@@ -34,7 +40,9 @@ struct Schedule {
 };
 
 struct Effort {
-  int num_members() const { return to_decide.stages.empty() ? 1 : to_decide.stages.back().members; }
+  int num_members() const {
+    return to_decide.stages.empty() ? 1 : std::max(1, to_decide.stages.back().members);
+  }
 
   Schedule to_decide;
   // If it has stages, a shot whose gap is asked for is summed again by it. The answer stays.

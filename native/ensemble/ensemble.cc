@@ -10,6 +10,16 @@ namespace {
 // In nats: how far past the gate every rival still counts towards a shot's gap.
 constexpr double kCountedPastGate = 6;
 
+// About the share of the closest call's lead that shows in its group's. Others with the same flips,
+// as along a long run, blur the answer however well that one is settled.
+double stake_of(const CloseCall& closest, std::span<const CloseCall> group) {
+  double stake = 1;
+  for (const CloseCall& call : group) {
+    if (&call != &closest && call.flips == closest.flips) stake *= std::tanh(call.gap / 2);
+  }
+  return stake;
+}
+
 }  // namespace
 
 Ensemble::Ensemble(const Mechanisms& mechanisms, const Effort& effort, Gate& gate,
@@ -20,7 +30,7 @@ Ensemble::Ensemble(const Mechanisms& mechanisms, const Effort& effort, Gate& gat
       proposer_(proposer),
       calibration_(effort),
       plausibility_(mechanisms),
-      region_(mechanisms),
+      region_(mechanisms, gate.columns()),
       sum_(*effort.beam_kernels),
       logicals_(gate.columns()),
       nearest_(gate.columns()) {}
@@ -54,7 +64,13 @@ void Ensemble::decode(std::span<const int> defects, const Priors& priors,
   }
   const Flips moved = calls_.empty() ? Flips() : move_to_likeliest(answer);
   if (!limit) return;
-  const bool is_weighed_again = &weighing() != &schedule;
+  counted_.clear();
+  gate_.find_close_calls(weighing().gate + kCountedPastGate, counted_);
+  const auto is_only_weighed = [&](const CloseCall& call) {
+    return schedule.gate <= call.gap && call.gap < weighing().gate;
+  };
+  const bool is_weighed_again =
+      weighing().stages != schedule.stages || std::ranges::any_of(counted_, is_only_weighed);
   if (is_weighed_again) settle_all(weighing(), priors, answer.posterior);
   answer.posterior.shift(moved);
   // If the two sums disagree, it is a near tie.
@@ -109,18 +125,19 @@ bool Ensemble::is_surely_past(double limit) {
   return calls_.empty();
 }
 
-// Sums after more and more members have proposed, until one coset leads widely. The result is
+// Sums over larger and larger regions, until one coset leads widely. The result is
 // `of_group_`, whose flips are relative to the gate's correction.
 Outcome Ensemble::settle(std::span<const CloseCall> group, std::span<const Stage> stages,
                          const Priors& priors) {
   const Flips of_correction = start_region(group, priors);
   Outcome outcome = Outcome::kGaveUp;
   const Stage* last = nullptr;
-  Flips previous;
-  double lead = INFINITY;
+  const CloseCall& closest = *std::ranges::min_element(group, {}, &CloseCall::gap);
+  const double stake = stake_of(closest, group);
   for (const Stage& stage : stages) {
-    // So close a call will need the last stage anyway.
-    if (lead < stage.enough / 2 && &stage != &stages.back()) continue;
+    const bool is_first = &stage == &stages.front();
+    // So close a call will need the second sum anyway.
+    if (is_first && stages.size() > 1 && closest.gap < stage.enough / 2) continue;
     add_proposals(group, last ? last->members : 0, stage.members);
     last = &stage;
     of_group_.reset();
@@ -128,8 +145,11 @@ Outcome Ensemble::settle(std::span<const CloseCall> group, std::span<const Stage
     if (outcome == Outcome::kGaveUp) continue;
     of_group_.shift(of_correction);
     const Flips best = of_group_.likeliest();
-    lead = of_group_.lead(best);
-    if (std::exchange(previous, best) == best && lead > stage.enough) break;
+    // The first sum is too small to overrule the gate alone, and no sum is of use until some
+    // proposal is in its coset.
+    if (best.any() && (is_first || !logicals_.spans(best))) continue;
+    // The stages after the second are for members, who take time for each close call.
+    if (of_group_.lead(best) > stake * stage.enough / (is_first ? 1 : group.size())) break;
   }
 
   // The gate answers for a sum that failed, and for the rivals that a sum made too little of.
@@ -149,26 +169,22 @@ Outcome Ensemble::settle(std::span<const CloseCall> group, std::span<const Stage
 
 // Fills the region with the nearby correction and the rivals. Returns the flips of the former.
 Flips Ensemble::start_region(std::span<const CloseCall> group, const Priors& priors) {
-  const Symptoms& columns = gate_.columns();
-  const bool are_mechanisms = &columns == &mechanisms_;
   near_.clear();
   gate_.append_correction_near(group, near_);
-  region_.clear();
-  for (const int column : near_) {
-    region_.add_flipped(columns.detectors[column], are_mechanisms ? priors[column] : 0);
-  }
+  region_.start(near_, priors);
   for (const CloseCall& call : group) {
     logicals_.add(call.cycle);
-    for (const int column : call.cycle) region_.add(columns.detectors[column]);
+    region_.add(call.cycle);
   }
-  return columns.flips(near_);
+  return gate_.columns().flips(near_);
 }
 
 void Ensemble::add_proposals(std::span<const CloseCall> group, int first, int end) {
+  if (first == end) return;
   proposals_.columns.clear();
   proposals_.cycles.clear();
   proposer_.propose(group, first, end, proposals_);
-  for (const int column : proposals_.columns) region_.add(gate_.columns().detectors[column]);
+  region_.add(proposals_.columns);
   for (int index = 0; index < proposals_.cycles.size(); ++index) {
     logicals_.add(proposals_.cycles[index]);
   }
@@ -220,9 +236,7 @@ void Ensemble::add_distant_rivals(const Priors& priors, double limit, Posterior&
   }
   // The rivals up to a fixed gap all count.
   const double fixed = weighing().gate + kCountedPastGate, reach = calibration_.gap_at(limit);
-  calls_.clear();
-  gate_.find_close_calls(fixed, calls_);
-  for (const CloseCall& call : calls_) {
+  for (const CloseCall& call : counted_) {
     if (call.gap >= weighing().gate) posterior.convolve(call.flips, calibration_.odds_at(call.gap));
   }
   if (reach <= fixed) return;

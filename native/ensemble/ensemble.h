@@ -51,7 +51,8 @@ class Ensemble final : public Method {
   LogicalBasis logicals_, nearest_;
   std::vector<int> overruling_;  // The columns of the cycles by which sums overruled the gate.
   std::vector<CloseCall> calls_, doubtful_;
-  std::vector<double> leads_;  // [calls]; in nats, of the sum over its group
+  std::vector<CloseCall> counted_;  // All the rivals that count towards a gap, near or not.
+  std::vector<double> leads_;       // [calls]; in nats, of the sum over its group
   std::vector<int> near_;
   Proposals proposals_;
   Posterior of_group_;

@@ -10,7 +10,9 @@ set(EXACTQEC_ENSEMBLE_SOURCES
   native/ensemble/by_beliefs/rival_scan.cc
   native/ensemble/by_beliefs/search.cc
   native/ensemble/by_beliefs/tanner_graph.cc
+  native/ensemble/decimation.cc
   native/ensemble/ensemble.cc
+  native/ensemble/mean_field.cc
   native/ensemble/model_decoder.cc
   native/ensemble/piece_decoder.cc
   native/ensemble/region.cc
@@ -20,3 +22,8 @@ set(EXACTQEC_ENSEMBLE_VECTOR_SOURCES
   native/ensemble/by_beliefs/min_sum.cc)
 exactqec_module(ensemble SOURCES ${EXACTQEC_ENSEMBLE_SOURCES}
   VECTOR_SOURCES ${EXACTQEC_ENSEMBLE_VECTOR_SOURCES})
+# GCC limits how much one source may grow by inlining, and this one reaches that limit with
+# push_back still a call in the matcher's loops. Raising it saves about a tenth of the time.
+if(NOT EXACTQEC_TESTS AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  target_compile_options(ensemble PRIVATE --param=inline-unit-growth=200)
+endif()

@@ -2,144 +2,118 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 
 namespace exactqec {
-namespace {
 
-// A mechanism is a likelier step of a detour for each detector that it has in the region, by these
-// factors.
-constexpr float kForDefect = 4, kForOtherDetector = 2;
+Region::Region(const Mechanisms& mechanisms, const Symptoms& columns)
+    : mechanisms_(mechanisms), columns_(columns), field_(mechanisms) {}
 
-}  // namespace
+void Region::start(std::span<const int> correction, const Priors& priors) {
+  // Most shots need no region, so the tables wait for the first that does.
+  place_.resize(mechanisms_.num_detectors(), kNone);
+  is_added_.resize(columns_.size());
+  is_own_.resize(mechanisms_.size());
+  for (const int column : added_) is_added_[column] = false;
+  for (const int m : own_) is_own_[m] = false;
+  added_.clear();
+  own_.clear();
+  problem_.num_proposed = 0;
+  num_in_field_ = kNone;
+  add(correction);
+  for (const int column : correction) {
+    const std::span<const int> detectors = columns_.detectors[column];
+    for (const int detector : detectors) problem_.detectors[place_[detector]].is_defect ^= true;
+    if (detectors.empty()) continue;
+    // Parts may belong to one mechanism, so their odds do not simply multiply.
+    const double p = &columns_ == &mechanisms_ ? priors[column] : 0;
+    problem_.detectors[place_[detectors[0]]].known_log_odds +=
+        p > 0 ? static_cast<float>(std::log(p / (1 - p))) : -INFINITY;
+  }
+}
 
-Region::Region(const Mechanisms& mechanisms)
-    : mechanisms_(mechanisms),
-      place_(mechanisms.num_detectors(), -1),
-      attraction_(mechanisms.num_detectors()) {}
-
-void Region::clear() {
-  num_nearly_inside_ = 0;
-  num_proposed_ = 0;
+void Region::add(std::span<const int> columns) {
   drop_fringe();
+  for (const int column : columns) {
+    if (std::exchange(is_added_[column], true)) continue;
+    added_.push_back(column);
+    for (const int detector : columns_.detectors[column]) include(detector);
+    const int m = mechanism_like(column);
+    if (m != kNone && !std::exchange(is_own_[m], true)) own_.push_back(m);
+  }
+  problem_.num_proposed = problem_.num_detectors();
 }
 
 void Region::drop_fringe() {
-  for (; size() > num_proposed_; detectors_.pop_back()) {
-    place_[detectors_.back()] = -1;
-    for (const int m : mechanisms_.at_detector[detectors_.back()]) ++num_outside_[m];
+  for (const int detector : std::span(detectors_).subspan(problem_.num_proposed)) {
+    place_[detector] = kNone;
   }
-  problem_.is_defect.resize(size());
-  problem_.known_log_odds.resize(size());
+  detectors_.resize(problem_.num_proposed);
+  problem_.detectors.resize(problem_.num_proposed);
 }
 
-void Region::include(int detector) {
-  place_[detector] = static_cast<int>(detectors_.size());
-  detectors_.push_back(detector);
-  problem_.is_defect.push_back(false);
-  problem_.known_log_odds.push_back(0);
-  for (const int m : mechanisms_.at_detector[detector]) --num_outside_[m];
+// Returns its place.
+inline int Region::include(int detector) {
+  if (place_[detector] == kNone) {
+    place_[detector] = problem_.num_detectors();
+    detectors_.push_back(detector);
+    problem_.detectors.push_back({});
+  }
+  return place_[detector];
 }
 
-void Region::include_proposed(int detector) {
-  // Most shots need no region, so this waits for the first that does.
-  for (int m = static_cast<int>(num_outside_.size()); m < mechanisms_.size(); ++m) {
-    num_outside_.push_back(static_cast<int>(mechanisms_.detectors[m].size()));
-  }
-  include(detector);
-  const std::span<const int> touched = mechanisms_.at_detector[detector];
-  size_t count = num_nearly_inside_;
-  if (nearly_inside_.size() < count + touched.size()) {
-    nearly_inside_.resize(2 * (count + touched.size()));
-  }
-  // Each is written, and stays only if it counts, which spares a branch.
-  for (const int m : touched) {
-    nearly_inside_[count] = m;
-    count += num_outside_[m] == 1;
-  }
-  num_nearly_inside_ = count;
-}
-
-void Region::add(std::span<const int> detectors, bool is_flipped) {
-  drop_fringe();
-  for (const int detector : detectors) {
-    if (place_[detector] < 0) include_proposed(detector);
-    problem_.is_defect[place_[detector]] ^= is_flipped;
-  }
-  num_proposed_ = size();
-}
-
-void Region::add_flipped(std::span<const int> detectors, double probability) {
-  add(detectors, true);
-  if (detectors.empty()) return;
-  problem_.known_log_odds[place_[detectors[0]]] +=
-      probability > 0 ? static_cast<float>(std::log(probability / (1 - probability))) : -INFINITY;
-}
-
-// A detour through a detector outside takes two mechanisms that are otherwise inside.
-void Region::add_fringe(const double* priors, size_t count) {
-  candidates_.clear();
-  size_t kept = 0;
-  for (const int m : std::span(nearly_inside_.data(), num_nearly_inside_)) {
-    nearly_inside_[kept] = m;
-    kept += num_outside_[m] != 0;
-  }
-  num_nearly_inside_ = kept;
-  for (const int m : std::span(nearly_inside_.data(), kept)) {
-    constexpr float kFactors[] = {kForOtherDetector, kForDefect, 1};
-    float step = static_cast<float>(priors[m]);
-    int outside = 0;
-    for (const int detector : mechanisms_.detectors[m]) {
-      const int place = place_[detector], is_outside = place >> 31;  // The latter is a mask.
-      outside |= detector & is_outside;
-      step *= kFactors[(problem_.is_defect[place & ~is_outside] & ~is_outside) | (2 & is_outside)];
+int Region::mechanism_like(int column) {
+  if (&columns_ == &mechanisms_) return column < mechanisms_.num_undetectable() ? kNone : column;
+  like_.resize(columns_.size(), kUnknown);
+  int& like = like_[column];
+  if (like != kUnknown) return like;
+  like = kNone;
+  const std::span<const int> detectors = columns_.detectors[column];
+  if (detectors.empty()) return like;
+  const int end = mechanisms_.first_from[detectors[0] + 1];
+  for (int m = mechanisms_.first_from[detectors[0]]; m < end && like == kNone; ++m) {
+    if (std::ranges::equal(mechanisms_.detectors[m], detectors) &&
+        mechanisms_.flips(m) == columns_.flips(column)) {
+      like = m;
     }
-    if (step == 0) continue;
-    step = std::min(step, 1.f);
-    Attraction& at = attraction_[outside];
-    if (at.singles == 0) candidates_.push_back(outside);
-    at.pairs += at.singles * step;
-    at.singles += step;
   }
-  const auto end = candidates_.begin() + std::min(count, candidates_.size());
-  std::ranges::partial_sort(candidates_, end, std::greater{}, [&](int detector) {
-    return std::pair(attraction_[detector].pairs, detector);
-  });
-  std::for_each(candidates_.begin(), end, [&](int detector) { include(detector); });
-  for (const int detector : candidates_) attraction_[detector] = {};
+  return like;
 }
 
-const LocalProblem& Region::gather(const Priors& shot_priors, double widening) {
+const LocalProblem& Region::gather(const Priors& shot_priors, double breadth) {
   const double* priors = shot_priors.values();
   drop_fringe();
-  if (widening > 0) add_fringe(priors, static_cast<size_t>(widening * size()));
+  if (std::exchange(num_in_field_, problem_.num_proposed) != problem_.num_proposed) {
+    field_.run(shot_priors, detectors_, problem_.detectors, breadth == INFINITY);
+  }
+  chosen_.clear();
+  problem_.least_marginal = field_.choose(breadth * problem_.num_proposed, chosen_);
   size_t count = 0;
-  for (const int first : detectors_) {
-    const int start = mechanisms_.first_from[first], end = mechanisms_.first_from[first + 1];
-    if (inside_.size() < count + end - start) inside_.resize(2 * (count + end - start));
-    for (int m = start; m < end; ++m) {
-      inside_[count] = m;
-      count += num_outside_[m] == 0;
-    }
+  for (const int m : chosen_) {
+    chosen_[count] = m;
+    count += !is_own_[m];
   }
-  size_t num_targets = 0, kept = 0;
-  for (const int m : std::span(inside_.data(), count)) {
-    if (priors[m] == 0) continue;
-    inside_[kept++] = m;
-    num_targets += mechanisms_.detectors[m].size();
+  chosen_.resize(count);
+  for (const int m : own_) {
+    if (priors[m] > 0) chosen_.push_back(m);
   }
-  auto& [starts, items] = problem_.detectors;
-  starts.resize(kept + 1);
+  const size_t num_targets =
+      by_size_(chosen_, [&](int m) { return mechanisms_.detectors[m].size(); });
+
+  auto& [starts, items] = problem_.targets;
+  starts.resize(chosen_.size() + 1);
   items.resize(num_targets);
-  problem_.mechanisms.resize(kept);
+  problem_.mechanisms.resize(chosen_.size());
   int end = 0;
-  for (size_t row = 0; row < kept; ++row) {
-    const int m = inside_[row];
-    for (const int detector : mechanisms_.detectors[m]) items[end++] = place_[detector];
+  for (size_t row = 0; row < chosen_.size(); ++row) {
+    const int m = chosen_[row];
+    for (const int detector : mechanisms_.detectors[m]) items[end++] = include(detector);
     starts[row + 1] = end;
     problem_.mechanisms[row] = {static_cast<float>(priors[m] / (1 - priors[m])),
                                 mechanisms_.flips_any(m) ? &mechanisms_.flips(m) : nullptr};
+  }
+  for (int place = 0; place < problem_.num_detectors(); ++place) {
+    problem_.detectors[place].factor = field_.factor(detectors_[place]);
   }
   return problem_;
 }

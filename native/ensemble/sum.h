@@ -5,6 +5,7 @@
 
 #include "ensemble/beam.h"
 #include "ensemble/calibration.h"
+#include "ensemble/decimation.h"
 #include "ensemble/method.h"
 #include "ensemble/region.h"
 #include "ensemble/sweep_order.h"
@@ -19,7 +20,13 @@ class Sum {
   // given its defects. Returns kSummed, kPruned or kGaveUp.
   Outcome run(Region& region, const Priors& priors, const Stage& stage, Posterior& posterior) {
     Outcome outcome = Outcome::kSummed;
-    planner_.start(region.gather(priors, stage.widening));
+    const LocalProblem& problem = decimation_.run(region.gather(priors, stage.breadth));
+    for (const auto [odds, flips] : decimation_.undetectable()) {
+      sums_ = {{{}, 1}, {*flips, odds}};
+      Calibration::temper(sums_, stage);
+      posterior.convolve(sums_);
+    }
+    planner_.start(problem);
     while (planner_.next_component(order_)) {
       if (beam_.run(order_, stage.pruning, sums_)) outcome = Outcome::kPruned;
       // A beam that has lost even the correction that it started from is not to be trusted.
@@ -35,6 +42,7 @@ class Sum {
  private:
   static constexpr double kRounding = 0.01;  // In nats.
 
+  Decimation decimation_;
   SweepPlanner planner_;
   SweepOrder order_;
   Beam beam_;

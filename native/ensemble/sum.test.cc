@@ -7,12 +7,11 @@
 namespace exactqec {
 namespace {
 
-Stage stage_with(Pruning pruning) { return {1, 0, pruning, 1, 0, INFINITY, 0}; }
+Stage stage_with(Pruning pruning) { return {1, INFINITY, pruning, 1, 0, INFINITY, 0}; }
 
 void fill_region(Region& region, const Mechanisms& mechanisms, const std::vector<int>& error) {
-  for (const int m : error)
-    region.add_flipped(mechanisms.detectors[m], mechanisms.probabilities[m]);
-  for (int m = 0; m < mechanisms.size(); ++m) region.add(mechanisms.detectors[m]);
+  region.start(error, Priors(mechanisms));
+  region.add(error_of((1u << mechanisms.size()) - 1));
 }
 
 TEST_CASE("a beam that prunes nothing agrees with enumeration") {
@@ -20,7 +19,7 @@ TEST_CASE("a beam that prunes nothing agrees with enumeration") {
     CAPTURE(seed);
     const Mechanisms mechanisms = random_mechanisms(seed, 4 + seed % 9, 12, {0, 31, 32, 200});
     const std::vector<int> error = error_of(scramble(seed + 100) % 4096);
-    Region region(mechanisms);
+    Region region(mechanisms, mechanisms);
     fill_region(region, mechanisms, error);
     Posterior posterior;
     REQUIRE(Sum(portable::kBeamKernels)
@@ -39,7 +38,7 @@ TEST_CASE("a narrow beam says that it pruned or gave up") {
   int pruned = 0, gave_up = 0;
   for (uint64_t seed = 0; seed < 30; ++seed) {
     const Mechanisms mechanisms = random_mechanisms(seed, 10, 30, {0});
-    Region region(mechanisms);
+    Region region(mechanisms, mechanisms);
     fill_region(region, mechanisms,
                 error_of(scramble(seed + 100) & scramble(seed + 200) & 0x3fffffff));
     Posterior posterior;

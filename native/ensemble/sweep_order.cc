@@ -7,25 +7,22 @@
 namespace exactqec {
 namespace {
 
-// A mechanism is of more use for flipping one of its detectors if the others are defects. It counts
-// towards a guess by one of these factors for each other detector. They and the power in `guess`
-// are those with which narrow beams came nearest to wide ones, on surface and colour codes.
-constexpr float kWeightIfDefect = 1.5f, kWeightIfNoDefect = 0.3f;
 // The beam divides by the guesses, so none may be 0.
 constexpr float kNoOddsLeft = 1e-9f;
 
-// The 5/8 power. It is under 1 because one mechanism may clear several detectors.
-float guess(float odds_left) {
-  const float root = std::sqrt(std::min(odds_left, 1.f));
-  return root * std::sqrt(std::sqrt(root));
+// The 3/4 power. A guess that trusted the mean field in full would lose more partial errors. With
+// this power, narrow beams came nearest to wide ones, on surface and colour codes.
+float damped(float odds) {
+  const float root = std::sqrt(odds);
+  return root * std::sqrt(root);
 }
 
 }  // namespace
 
 void SweepPlanner::start(const LocalProblem& problem) {
   problem_ = &problem;
-  const int count = static_cast<int>(problem.is_defect.size());
-  transpose(problem.detectors, count, mechanisms_at_);
+  const int count = problem.num_detectors();
+  transpose(problem.targets, count, mechanisms_at_);
   seen_.assign(count, -1);
   unopened_neighbors_.resize(count);
   neighbors_.starts.assign(1, 0);
@@ -36,7 +33,7 @@ void SweepPlanner::start(const LocalProblem& problem) {
     if (static_cast<int>(listed.size()) < size + count) listed.resize(2 * (size + count));
     seen_[detector] = detector;
     for (const int m : mechanisms_at_[detector]) {
-      for (const int other : problem.detectors[m]) {
+      for (const int other : problem.targets[m]) {
         listed[size] = other;
         size += std::exchange(seen_[other], detector) != detector;
       }
@@ -45,7 +42,8 @@ void SweepPlanner::start(const LocalProblem& problem) {
     neighbors_.starts.push_back(size);
   }
   seen_.assign(count, false);
-  odds_left_.resize(count);
+  marginals_left_.resize(count);
+  factors_.resize(count);
   slot_.assign(count, kUnopened);
   is_taken_.assign(problem.mechanisms.size(), false);
   next_mechanism_ = 0;
@@ -71,14 +69,14 @@ void SweepPlanner::open(int detector, SweepOrder& order) {
   free_slots_.pop_back();
   open_.push_back(detector);
   for (const int other : neighbors_[detector]) --unopened_neighbors_[other];
-  order.known_log_odds += problem_->known_log_odds[detector];
-  if (problem_->is_defect[detector]) order.defects.push_back(slot_[detector]);
+  order.known_log_odds += problem_->detectors[detector].known_log_odds;
+  if (problem_->detectors[detector].is_defect) order.defects.push_back(slot_[detector]);
 }
 
 inline void SweepPlanner::take(int mechanism, SweepOrder& order) {
   is_taken_[mechanism] = true;
   int end = order.mechanisms.empty() ? 0 : order.mechanisms.back().end_of_targets;
-  for (const int detector : problem_->detectors[mechanism]) {
+  for (const int detector : problem_->targets[mechanism]) {
     order.targets[end] = slot_[detector];
     detector_of_target_[end++] = detector;
   }
@@ -92,7 +90,7 @@ bool SweepPlanner::next_component(SweepOrder& order) {
     if (next_mechanism_ == mechanisms.size()) return false;
     if (mechanisms[next_mechanism_].flips && !is_taken_[next_mechanism_]) break;
   }
-  order.targets.resize(std::max(order.targets.size(), problem_->detectors.items.size()));
+  order.targets.resize(std::max(order.targets.size(), problem_->targets.items.size()));
   order.mechanisms.clear();
   order.defects.clear();
   order.steps.clear();
@@ -102,7 +100,7 @@ bool SweepPlanner::next_component(SweepOrder& order) {
   detector_of_target_.resize(order.targets.size());
   detector_of_guess_.clear();
   order.guesses.clear();
-  open(far_end(problem_->detectors[static_cast<int>(next_mechanism_)][0]), order);
+  open(far_end(problem_->targets[static_cast<int>(next_mechanism_)][0]), order);
   while (!open_.empty()) {
     // Closes the oldest of the detectors that open the fewest others.
     const auto best =
@@ -131,24 +129,24 @@ bool SweepPlanner::next_component(SweepOrder& order) {
 
 // Sets the guesses, from the last step to the first.
 void SweepPlanner::look_ahead(SweepOrder& order) {
-  constexpr float kWeights[] = {kWeightIfNoDefect, kWeightIfDefect};
-  constexpr float kInverses[] = {1 / kWeightIfNoDefect, 1 / kWeightIfDefect};
-  const std::vector<uint8_t>& is_defect = problem_->is_defect;
-  for (const int detector : component_) odds_left_[detector] = kNoOddsLeft;
+  for (const int detector : component_) {
+    marginals_left_[detector] = 0;
+    factors_[detector] = damped(problem_->detectors[detector].factor);
+  }
   int m = static_cast<int>(order.mechanisms.size());
   for (auto step = order.steps.rbegin(); step != order.steps.rend(); ++step) {
     for (; m > step->end_of_mechanisms; --m) {
       const size_t size = order.targets_of(m - 1).size();
       const std::span detectors(&detector_of_target_[order.mechanisms[m - 1].end_of_targets - size],
                                 size);
-      float weighed = order.mechanisms[m - 1].odds;
-      for (const int detector : detectors) weighed *= kWeights[is_defect[detector]];
-      for (const int detector : detectors) {
-        odds_left_[detector] += weighed * kInverses[is_defect[detector]];
-      }
+      float marginal = order.mechanisms[m - 1].odds;
+      for (const int detector : detectors) marginal *= factors_[detector];
+      for (const int detector : detectors) marginals_left_[detector] += marginal;
     }
     for (int i = step->first_guess; i < step->first_guess + step->num_guesses; ++i) {
-      order.guesses[i].odds_ahead = guess(odds_left_[detector_of_guess_[i]]);
+      const int detector = detector_of_guess_[i];
+      const float odds = marginals_left_[detector] / factors_[detector];
+      order.guesses[i].odds_ahead = damped(std::min(odds + kNoOddsLeft, 1.f));
     }
   }
 }

@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "ensemble/region.h"
+#include "ensemble/local_problem.h"
 
 namespace exactqec {
 
@@ -69,7 +69,7 @@ class SweepPlanner {
   std::vector<uint8_t> is_taken_;          // [mechanisms]
   size_t next_mechanism_ = 0;
   std::vector<int> slot_, unopened_neighbors_, seen_;  // [detectors]
-  std::vector<float> odds_left_;                       // [detectors]
+  std::vector<float> factors_, marginals_left_;        // [detectors]
   std::vector<int> open_, free_slots_, component_;
   std::vector<int> detector_of_target_, detector_of_guess_;  // Beside the order's lists.
 };

@@ -5,7 +5,14 @@ import pytest
 import stim
 
 import exactqec as xq
-from circuits import assert_valid, expected_mistakes, measured_code, memory, mistakes, model_of
+from circuits import (
+    assert_valid,
+    expected_mistakes,
+    measured_code,
+    memory,
+    mistakes,
+    model_of,
+)
 from oracles import enumerate_errors, outside_data
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -38,10 +45,13 @@ def test_our_own_models_are_decoded_nearly_as_well_as_can_be(noise):
 
 def test_a_colour_code_on_a_torus():
     model = xq.color_code(8).bit_flip_model(0.05)
-    shots, flips = model.sample(400, seed=1)
-    decoder = xq.EnsembleDecoder(model)
-    restricted = mistakes(xq.RestrictionDecoder(xq.color_code(8), 0.05), shots, flips)
-    assert mistakes(decoder, shots, flips) <= restricted
+    shots = model.sample(400, seed=1)[0]
+    decoder, exact = xq.EnsembleDecoder(model), xq.CosetDecoder(model).posteriors(shots)
+    ours, restricted = (
+        expected_mistakes(exact, each.decode_batch(shots))
+        for each in (decoder, xq.RestrictionDecoder(xq.color_code(8), 0.05))
+    )
+    assert ours < 1.01 * np.sum(1 - exact.max(axis=1)) < restricted
     assert_valid(decoder, shots[:30])
 
 

@@ -23,7 +23,7 @@ def with_effort(monkeypatch, model, stage, gate=7, spread=0.9):
 )
 def test_a_sum_over_everything_is_exact(monkeypatch, model):
     everything = Stage(
-        members=8, widening=10, depth=40, width=5000, temper=1, enough=0, most_widened=np.inf
+        members=8, breadth=np.inf, depth=40, width=5000, temper=1, enough=0, most_widened=np.inf
     )
     decoder = with_effort(monkeypatch, model, everything, gate=50, spread=2)
     shots = np.unique(model.sample(200, seed=1)[0], axis=0)
@@ -93,7 +93,7 @@ def test_a_sum_that_prunes_or_gives_up_is_counted_and_still_valid(monkeypatch):
 
 
 def test_the_seed_fixes_the_answer():
-    model = model_of(memory(5, 0.015))
+    model = model_of(memory(7, 0.012))
     shots = model.sample(20, seed=1)[0]
     first, again, other = (xq.EnsembleDecoder(model, 4, seed).gaps(shots) for seed in (1, 1, 2**70))
     assert np.array_equal(first, again) and not np.array_equal(first, other)

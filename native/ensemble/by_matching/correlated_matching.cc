@@ -24,6 +24,7 @@ Member& CorrelatedMatching::member(int index) {
 
 bool CorrelatedMatching::correct(std::span<const int> detectors, const Priors& priors,
                                  std::vector<int>& correction, Weight* gap) {
+  matcher.release();
   priors_ = &priors;
   matcher.split(detectors, defects);
   if (!matcher.decode(member(0), defects, matched, gap)) return false;

@@ -19,6 +19,7 @@ bool MatchingGate::correct(std::span<const int> defects, const Priors& priors,
                            std::vector<int>& correction) {
   if (!matching_.correct(defects, priors, correction)) return false;
   cut_into_windows();
+  is_just_corrected_ = num_searched_ == 1;
   return true;
 }
 
@@ -77,9 +78,11 @@ void MatchingGate::force_each_observable(int index, double limit, std::vector<Cl
     // The sector's own parts are hidden, or they would make themselves lighter.
     scratch_.clear();
     scratch_.swap(shot.matched[sector]);
-    matcher.match(
-        matching_.member(0), sector, shot.defects[sector], shot.matched,
-        {0, count, ParityGoal::kUnlike, scratch_, weight_of(limit), shot.window->cores[sector]});
+    const ParityGoal goal = {
+        0, count, ParityGoal::kUnlike, scratch_, weight_of(limit), shot.window->cores[sector]};
+    if (!(std::exchange(is_just_corrected_, false) && matcher.force_last(sector, goal))) {
+      matcher.match(matching_.member(0), sector, shot.defects[sector], shot.matched, goal);
+    }
     scratch_.swap(shot.matched[sector]);
     for (int observable = 0; observable < count; ++observable) {
       const int other = 1 - matcher.parity_of(sector, observable, shot.matched[sector]);

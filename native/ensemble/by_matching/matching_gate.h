@@ -51,6 +51,8 @@ class MatchingGate final : public Gate {
   // what lies near its rivals.
   std::vector<WindowShot> windows_;
   int num_searched_;  // The first so many of those are searched for rivals.
+  // Whether the matcher still holds a matching of the one window, so that need not be done again.
+  bool is_just_corrected_ = false;
   std::vector<Rival> rivals_;
   std::vector<int> scratch_;
 };

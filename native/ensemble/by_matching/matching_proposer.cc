@@ -24,7 +24,9 @@ void MatchingProposer::propose(std::span<const CloseCall> group, int first, int 
     for (size_t index = 0; index < group.size(); ++index) {
       const MatchingGate::Rival& rival = gate_.rival(group[index]);
       const BySector& matched = gate_.window(rival.window).matched;
-      for (BySector& correction : latest_[index]) {
+      for (const int side : {0, 1}) {
+        if (member > 0 && member % 2 == side) continue;
+        BySector& correction = latest_[index][side];
         match_again(rival, matching_.member(member), correction);
         for (int sector = 0; sector < static_cast<int>(matched.size()); ++sector) {
           if (matched[sector] == correction[sector]) continue;

@@ -1,5 +1,6 @@
-// Proposes by matching: each member matches both sides of each close call again, with its own
-// weights (Shutty, Newman and Villalonga, arXiv:2401.12434).
+// Proposes by matching: each member matches each close call again, with its own weights (Shutty,
+// Newman and Villalonga, arXiv:2401.12434). The first does so with the gate's parity and with the
+// rival's, and the later ones take turns with those.
 #pragma once
 
 #include <array>

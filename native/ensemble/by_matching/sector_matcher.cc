@@ -64,20 +64,39 @@ bool SectorMatcher::decode(Member& member, const BySector& defects, BySector& ma
 bool SectorMatcher::match(Member& member, int index, std::span<const int> defects,
                           const BySector& given, const ParityGoal& goal) {
   const Sector& sector = plan_.sectors[index];
+  release();
   lightest.weight = kInfinity;
-  by_parity.resize(std::max<size_t>(by_parity.size(), goal.end));
-  for (int observable = goal.first; observable < goal.end; ++observable) {
-    for (Join& join : by_parity[observable]) join.weight = kInfinity;
-  }
+  clear_parities(goal);
   member.correlate(index, given);
+  last_ = {&member, index, false};
   for (int v = 0; v < static_cast<int>(sector.views.size()); ++v) {
     if (!solve_view(member, index, v, defects)) continue;
     take_join(member, index);
     if (found_.weight < lightest.weight) lightest = found_;
     force_each(member, index, v, goal);
   }
-  member.uncorrelate(index);
+  last_.can_be_forced = lightest.exists() && sector.views.size() == 1 && goal.first == goal.end &&
+                        given[index].empty();
   return lightest.exists();
+}
+
+bool SectorMatcher::force_last(int sector, const ParityGoal& goal) {
+  if (sector != last_.sector || !std::exchange(last_.can_be_forced, false)) return false;
+  clear_parities(goal);
+  force_each(*last_.member, sector, 0, goal);
+  return true;
+}
+
+void SectorMatcher::release() {
+  if (last_.member) last_.member->uncorrelate(last_.sector);
+  last_ = {};
+}
+
+void SectorMatcher::clear_parities(const ParityGoal& goal) {
+  by_parity.resize(std::max<size_t>(by_parity.size(), goal.end));
+  for (int observable = goal.first; observable < goal.end; ++observable) {
+    for (Join& join : by_parity[observable]) join.weight = kInfinity;
+  }
 }
 
 // Updates `by_parity` from `found_`, which is the view's lightest join, and by forcing that.

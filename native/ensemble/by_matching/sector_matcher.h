@@ -49,6 +49,13 @@ class SectorMatcher {
   bool match(Member& member, int sector, std::span<const int> defects, const BySector& given,
              const ParityGoal& goal = {});
 
+  // Sets `by_parity` as the last `match` would have with this goal, without matching again. Returns
+  // false unless that was of this sector, in one view, with no goal and none of its own parts
+  // given.
+  bool force_last(int sector, const ParityGoal& goal);
+  // The last `match` leaves its member correlated. This ends that, so it can take other priors.
+  void release();
+
   // Correlated matching: the heralds, then the sectors that inform others, then those that decide.
   // If `gap` is not null, lowers it to the least weight by which a join with other flips is behind.
   bool decode(Member& member, const BySector& defects, BySector& matched, Weight* gap = nullptr);
@@ -64,6 +71,13 @@ class SectorMatcher {
   std::vector<int>* proposed = nullptr;
 
  private:
+  struct LastMatch {
+    Member* member = nullptr;
+    int sector = -1;
+    bool can_be_forced = false;
+  };
+
+  void clear_parities(const ParityGoal& goal);
   bool solve_view(Member& member, int sector, int view, std::span<const int> defects);
   void force_each(Member& member, int sector, int view, const ParityGoal& goal);
   bool force(Member& member, int sector, int view, const ParityGoal& goal, int observable,
@@ -75,6 +89,7 @@ class SectorMatcher {
   const MatchingPlan& plan_;
   DijkstraMatcher matcher_;
   OddCycleSearch cycles_;
+  LastMatch last_;
   Join found_;
   std::vector<int> unforced_;  // The parts of the current view's lightest join.
   std::vector<int> view_defects_, ends_;

@@ -24,8 +24,8 @@ class EnsembleDecoder(MatchingsDecoder):
     It takes any model. Where the errors are sums of edges, a shot whose correlated matching leads
     by a wide gap is done. For the others, members with perturbed probabilities match each class
     (Shutty, Newman and Villalonga, arXiv:2401.12434). On any other model, as with transversal gates
-    or an LDPC code, the members run belief propagation instead. Each coset is then summed over all
-    errors among the detectors that they touch.
+    or an LDPC code, the members run belief propagation instead. Each coset is then summed over
+    the likely errors near those corrections.
 
     The weight that `return_weights` gives is the sum of ln((1 - p) / p) over the correction's edges
     or mechanisms. The correction is in the predicted coset, and need not be its lightest.

@@ -11,7 +11,7 @@ class Stage:
     """See native/ensemble/effort.h."""
 
     members: int
-    widening: float
+    breadth: float
     depth: float
     width: int
     temper: float

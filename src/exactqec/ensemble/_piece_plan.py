@@ -62,7 +62,7 @@ def plan_piece(
             every_part_decides=predicts_errors,
             core=core,
         )
-        effort = effort_for(members, seed, own, is_colored=is_colored)
+        effort = effort_for(members, seed, own, probabilities, is_colored=is_colored)
         left_out = np.flatnonzero(structure.is_hyperedge & (members > 0)).astype(np.int32)
         # If only hyperedges make rivals, matching would give every shot an infinite gap.
         if not len(left_out) or own.distance < np.inf:

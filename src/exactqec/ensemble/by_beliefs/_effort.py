@@ -36,8 +36,8 @@ LATER_SCANS = 3
 GATE = 18
 # In nats: the region takes in the other corrections nearby that are at most this much heavier.
 REGION_GAP = 8
-# The fringe, as a share of the proposals' detectors; the beam's depth in nats; its width in states.
-WIDENING, DEPTH, WIDTH = 1, 13, 300
+# The region's mechanisms for each detector of the proposals; the beam's depth in nats; its width.
+BREADTH, DEPTH, WIDTH = 12, 13, 300
 # A model with so few detectors is summed whole, whatever the gap. So is one with so few mechanisms,
 # when its gaps are asked for. Those sums have this depth and width.
 TINY_DETECTORS, SMALL_MECHANISMS = 32, 400
@@ -88,11 +88,12 @@ def belief_effort(
     members: int, seed: int, hyperedge_share: float, num_detectors: int, num_mechanisms: int
 ) -> Effort:
     """One sum for each look that the gate takes."""
-    whole = Schedule(math.inf, (Stage(members, 0, WHOLE_DEPTH, WHOLE_WIDTH, 1, 0, math.inf),))
+    everything = Stage(members, math.inf, WHOLE_DEPTH, WHOLE_WIDTH, 1, 0, math.inf)
+    whole = Schedule(math.inf, (everything,))
     if num_detectors <= TINY_DETECTORS:
         return Effort(whole, seed=seed % 2**64)
     temper = TEMPER - TEMPER_PER_HYPEREDGE * hyperedge_share
-    stage = Stage(members, WIDENING, DEPTH, WIDTH, temper, 0, MOST_WIDENED, UNTEMPERED)
+    stage = Stage(members, BREADTH, DEPTH, WIDTH, temper, 0, MOST_WIDENED, UNTEMPERED)
     return Effort(
         to_decide=Schedule(GATE, (stage,)),
         to_weigh=whole if is_small(num_detectors, num_mechanisms) else Schedule(),

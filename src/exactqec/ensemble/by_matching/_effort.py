@@ -7,6 +7,9 @@ Each constant trades failures against time, unless it says that it calibrates th
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from exactqec._arrays import Floats
 from exactqec.ensemble._effort import Effort, Schedule, Stage
 from exactqec.ensemble.by_matching._plan import Plan
 
@@ -28,104 +31,133 @@ class Growing:
 BASE_DISTANCE, LARGEST_DISTANCE = 5, 13
 # Assumed where no path flips an observable.
 UNKNOWN_DISTANCE = 9
-# Under this distance it is cheap to leave next to nothing out of a sum: the fringe is as large as
-# the rest of the region, the gate is so many nats, and the odds need no tempering.
-TINY_DISTANCE, TINY_GATE = 4, 9
+# Under this distance it is cheap to leave next to nothing out of a sum: the region has this
+# breadth, the gate is so many nats, and the odds need no tempering.
+TINY_DISTANCE, TINY_BREADTH, TINY_GATE = 4, 30, 9
 
 # The standard deviation of the logarithm of a member's factors. Less gives the same matching
 # again, and more gives poor ones.
 SPREAD = 0.9
-# Each stage has this many times the members of the one before.
-MEMBERS_RATIO = 4
-# The stages that the default number of members gives. Later ones also have larger sums.
-DEFAULT_STAGES = 3
+# From this distance on, the second sum waits for the first member. A smaller
+# code has no room for a good correction that the gate's two do not lead to.
+ROOMY_DISTANCE = 6
+# The default number of members. Each later stage has this many times those of the one before.
+DEFAULT_MEMBERS, MEMBERS_RATIO = 16, 4
 
-# In nats: a nearer rival makes a close call. A sum seldom overturns a wider lead.
-GATE = Growing(5.5, 0.5, most=7)
-# In nats: the lead at which a sum is final. The first sum has seen only one member, so needs more.
-ENOUGH_AT_FIRST, ENOUGH = Growing(3.15, 0.53, most=5.3), Growing(1.6, 0.53, most=3.7)
-# The fringe, as a share of the proposals' detectors. The first sum has none.
-WIDENING, WIDENING_PER_EXTRA_STAGE = Growing(0.15, 0.05, most=0.25), 0.1
-# In nats: how far behind the beam drops a partial error. It is 1 more after the first stage, and 1
-# more for each extra stage.
-DEPTH = Growing(12, 1)
-# The beam's width in states at the base distance. It grows with the volume that a path can wander.
-WIDTH, WIDTH_RATIO_PER_EXTRA_STAGE = 250, 3
+# In nats: a nearer rival makes a close call, since a sum seldom overturns a wider lead. A matching
+# errs by overlooking a correlation, which is worth about one edge. So the gate is this share of a
+# typical edge's weight, though no less than the second number, and then this much more.
+GATE_PER_EDGE, LEAST_GATE, GATE_GROWTH = 0.97, 4, Growing(0, 0.55, most=2.6)
+# In nats: a typical edge counts as no heavier than this, or the search for rivals would grow slow.
+HEAVIEST_EDGE = 8
+# In nats: the least gate when gaps are asked for. Sums past the first gate change only the odds.
+GAP_GATE = Growing(5.5, 0.5, most=7)
+# In nats: the lead at which the first sum is final, and at which a later one is.
+ENOUGH_AT_FIRST, ENOUGH = Growing(2, 0.5, most=4.5), Growing(0.1, 0.2, most=1)
+# The region's mechanisms for each detector of the proposals, in the first sum and in later ones.
+BREADTH_AT_FIRST, BREADTH, BREADTH_PER_EXTRA_STAGE = Growing(6, 0.75, most=9), 14, 3
+# In nats: how far behind the beam drops a partial error. It is 1 more for each stage.
+DEPTH = Growing(11, 0.75)
+# The beam's width in states at the base distance, in the first sum. It grows with the volume that a
+# path can wander, and by this ratio with each stage.
+WIDTH, WIDTH_RATIO = 120, 2
 
 # These calibrate: log odds for each nat between two sums, and for each nat of the gate's gap.
 TEMPER_AT_FIRST, TEMPER, SLOPE = 0.9, 0.95, 0.95
 # And in nats, the most by which a sum may widen the gate's gap.
 MOST_WIDENED = 1.8
 
-# A colour code's matchings miss more of the good corrections, so its leads mean less. The first
-# two are nats added to GATE and ENOUGH.
-COLOR_GATE, COLOR_CAUTION, COLOR_WIDTH_RATIO = 4, 3.2, 2
+# A colour code's matchings miss more of the good corrections, and the more so the larger it is.
+# These are added to the gate, to a lead that is enough, and to a breadth. After the first sum, half
+# of the last two is.
+COLOR_GATE = Growing(4, 2.5, most=14)
+COLOR_CAUTION, COLOR_BREADTH = Growing(1, 1.2, most=6), Growing(3, 1, most=7)
+# It has a wider beam, and this many members propose before its second sum.
+COLOR_WIDTH_RATIO, COLOR_MEMBERS = 2, 2
 COLOR_TEMPER_AT_FIRST, COLOR_SLOPE, COLOR_MOST_WIDENED = 0.86, 0.62, 2.7
 
 # In nats: the gate of a decision on a torus, where the search for a rival is slow to go farther.
-# Gaps are weighed again with the usual gate.
 TORUS_GATE = 3
 # With at most this many mechanisms for each detector, as when measurements are perfect, many errors
 # tie and a matching's gap says little. Sums are cheap there, so gaps are weighed again with this
-# gate in nats, and with a fringe of this share, and need no tempering.
-SPARSE_MECHANISMS, SPARSE_GATE, SPARSE_WIDENING = 5, 11, 0.5
+# gate in nats, and need no tempering.
+SPARSE_MECHANISMS, SPARSE_GATE = 5, 11
+# A region of such a model has this share of the usual breadth, which is already most of it.
+SPARSE_BREADTH_RATIO = 0.4
 
 
-def effort_for(members: int, seed: int, plan: Plan, *, is_colored: bool) -> Effort:
+def effort_for(
+    members: int, seed: int, plan: Plan, probabilities: Floats, *, is_colored: bool
+) -> Effort:
     """Correlated matching alone if `members` is 0."""
     if members == 0:
         return Effort()
-    usual = _schedule(members, plan.distance, is_colored=is_colored)
-    to_decide, to_weigh = usual, Schedule()
-    if plan.has_seam and plan.distance >= TINY_DISTANCE:
-        to_decide, to_weigh = replace(usual, gate=TORUS_GATE), usual
-    if plan.membership.shape[1] <= SPARSE_MECHANISMS * len(plan.sector_of):
-        last = usual.stages[-1]
-        widening = max(last.widening, SPARSE_WIDENING)
-        whole = replace(
-            last,
-            widening=widening,
-            depth=last.depth + SPARSE_GATE - GATE.most,
-            temper=1,
-            most_widened=math.inf,
-        )
-        to_weigh = Schedule(max(SPARSE_GATE, usual.gate), (whole,))
-    slope = COLOR_SLOPE if is_colored else SLOPE
-    return Effort(to_decide, to_weigh, seed % 2**64, spread=SPREAD, slope=slope)
-
-
-def _schedule(members: int, distance: float, *, is_colored: bool) -> Schedule:
-    """A sum after the first member, the fourth, the sixteenth and so on, and after the last."""
-    is_tiny = distance < TINY_DISTANCE
-    most_widened = COLOR_MOST_WIDENED if is_colored else MOST_WIDENED
-    size = UNKNOWN_DISTANCE if distance == math.inf else distance
+    is_tiny = plan.distance < TINY_DISTANCE
+    is_sparse = plan.membership.shape[1] <= SPARSE_MECHANISMS * len(plan.sector_of)
+    size = UNKNOWN_DISTANCE if plan.distance == math.inf else plan.distance
     size = min(max(size, BASE_DISTANCE), LARGEST_DISTANCE)
+    stages = _stages(members, size, is_colored=is_colored)
+    gate = max(GATE_PER_EDGE * _edge_weight(plan, probabilities), LEAST_GATE) + GATE_GROWTH.at(size)
+    gap_gate = max(gate, GAP_GATE.at(size))
+    if is_tiny:
+        stages = tuple(_untempered(stage, TINY_BREADTH) for stage in stages)
+        gate = gap_gate = max(gate, TINY_GATE)
+    elif is_sparse:
+        stages = tuple(replace(s, breadth=SPARSE_BREADTH_RATIO * s.breadth) for s in stages)
+    if is_sparse or is_colored:
+        gate = gap_gate
+    if is_colored:
+        more = COLOR_GATE.base if plan.has_seam or is_sparse else COLOR_GATE.at(size)
+        gate, gap_gate = gate + more, gap_gate + more
+    if plan.has_seam and not is_tiny:
+        gate = TORUS_GATE
+    to_weigh = Schedule(gap_gate, stages)
+    if is_sparse:
+        last = _untempered(stages[-1], stages[-1].breadth)
+        deeper = replace(last, depth=last.depth + SPARSE_GATE - GAP_GATE.most)
+        to_weigh = Schedule(max(SPARSE_GATE, gap_gate), (deeper,))
+    slope = COLOR_SLOPE if is_colored else SLOPE
+    return Effort(Schedule(gate, stages), to_weigh, seed % 2**64, spread=SPREAD, slope=slope)
+
+
+def _edge_weight(plan: Plan, probabilities: Floats) -> float:
+    """In nats: the mean weight of the edges that occur, up to that of a very rare one."""
+    edges = np.minimum(plan.membership @ probabilities, 0.5)
+    edges = edges[edges > 0]
+    mean = -np.average(np.log(edges), weights=edges) if len(edges) else math.inf
+    return float(min(mean, HEAVIEST_EDGE))
+
+
+def _untempered(stage: Stage, breadth: float) -> Stage:
+    return replace(stage, breadth=breadth, temper=1, most_widened=math.inf)
+
+
+def _stages(members: int, size: float, *, is_colored: bool) -> tuple[Stage, ...]:
+    """A small sum round the gate's corrections, and larger ones as more members have proposed."""
+    counts = [0, min(COLOR_MEMBERS, members) if is_colored else int(size >= ROOMY_DISTANCE)]
+    while counts[-1] < members:
+        following = max(MEMBERS_RATIO * counts[-1], DEFAULT_MEMBERS)
+        counts.append(following if 2 * following <= members else members)
+    width = WIDTH * (size / BASE_DISTANCE) ** 3 * (COLOR_WIDTH_RATIO if is_colored else 1)
+    caution, broader = COLOR_CAUTION.at(size) * is_colored, COLOR_BREADTH.at(size) * is_colored
     stages = []
-    for turn, count in enumerate(_members_by_stage(members)):
-        extra_stages = max(0, turn + 1 - DEFAULT_STAGES)
-        if turn == 0 and members > 1:
-            widening, enough = 0.0, ENOUGH_AT_FIRST.at(size)
+    for turn, count in enumerate(counts):
+        if turn == 0:
+            breadth = BREADTH_AT_FIRST.at(size) + broader
+            enough = ENOUGH_AT_FIRST.at(size) + caution
             temper = COLOR_TEMPER_AT_FIRST if is_colored else TEMPER_AT_FIRST
         else:
-            widening = WIDENING.at(size) + extra_stages * WIDENING_PER_EXTRA_STAGE
-            temper, enough = TEMPER, ENOUGH.at(size)
-        width = WIDTH * (size / BASE_DISTANCE) ** 3 * WIDTH_RATIO_PER_EXTRA_STAGE**extra_stages
+            breadth = BREADTH + broader / 2 + BREADTH_PER_EXTRA_STAGE * max(0, turn - 2)
+            enough, temper = ENOUGH.at(size) + caution / 2, TEMPER
         stages.append(
             Stage(
                 members=count,
-                widening=1 if is_tiny else widening,
-                depth=DEPTH.at(size) + min(turn, 1) + extra_stages,
-                width=int(width * (COLOR_WIDTH_RATIO if is_colored else 1)),
-                temper=1 if is_tiny else temper,
-                enough=enough + COLOR_CAUTION * is_colored,
-                most_widened=math.inf if is_tiny else most_widened,
+                breadth=breadth,
+                depth=DEPTH.at(size) + turn + is_colored,
+                width=int(width * WIDTH_RATIO**turn),
+                temper=temper,
+                enough=enough,
+                most_widened=COLOR_MOST_WIDENED if is_colored else MOST_WIDENED,
             )
         )
-    gate = (TINY_GATE if is_tiny else GATE.at(size)) + COLOR_GATE * is_colored
-    return Schedule(gate, tuple(stages))
-
-
-def _members_by_stage(members: int) -> list[int]:
-    """Powers of the ratio, but for one that is over half of the last count."""
-    powers = (MEMBERS_RATIO**power for power in range(members.bit_length()))
-    return [*(count for count in powers if 2 * count <= members), members]
+    return tuple(stages)
