@@ -1,9 +1,10 @@
-"""The circuits of docs/circuits.md, and every decoder behind one call on packed shots."""
+"""The circuits that the benchmarks share, and every decoder behind one call on packed shots."""
 
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import stim
@@ -12,6 +13,7 @@ import exactqec as xq
 from data_folder import data_file
 
 Decode = Callable[[np.ndarray], np.ndarray]
+SEED = 2026
 
 
 @dataclass
@@ -70,8 +72,55 @@ class Case:
         return counts.tolist()
 
 
+class Yoked(Case):
+    """Six of Stim's patches, and a parity check on their X and on their Z observables.
+
+    See Gidney, Newman, Brooks and Jones, arXiv:2312.04522. A patch begins and ends with a round
+    that has no noise, so it has both observables.
+    """
+
+    PATCHES = 6
+
+    def __init__(self, distance: int, p: float, rounds: int) -> None:
+        super().__init__("stim", distance, p, rounds)
+
+    def __str__(self) -> str:
+        return super().__str__().replace("Stim's", "yoked")
+
+    @cached_property
+    def dem(self) -> stim.DetectorErrorModel:
+        patch = self._patch().detector_error_model(decompose_errors=True).flattened()
+        size, lines = patch.num_detectors, []
+
+        def moved(target: stim.DemTarget, index: int) -> str:
+            if target.is_logical_observable_id():
+                return f"D{self.PATCHES * size + target.val} L{2 * index + target.val}"
+            return "^" if target.is_separator() else f"D{index * size + target.val}"
+
+        for index, error in product(range(self.PATCHES), patch):
+            if error.type == "error":
+                targets = " ".join(moved(target, index) for target in error.targets_copy())
+                lines.append(f"error({error.args_copy()[0]}) {targets}")
+        return stim.DetectorErrorModel("\n".join(lines))
+
+    def batches(self, shots: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        yield self.dem.compile_sampler(seed=SEED).sample(shots, bit_packed=True)[:2]
+
+    def _patch(self) -> stim.Circuit:
+        loop = next(each for each in self.circuit if isinstance(each, stim.CircuitRepeatBlock))
+        noisy, first, observables = loop.body_copy(), stim.Circuit(), stim.Circuit()
+        for instruction in noisy.without_noise():
+            if instruction.name != "DETECTOR":
+                first.append(instruction)
+        places = self.circuit.get_final_qubit_coordinates()
+        for axis, basis in enumerate("XZ"):
+            side = [f"{basis}{qubit}" for qubit, place in places.items() if place[axis] == 1]
+            observables += stim.Circuit(f"OBSERVABLE_INCLUDE({axis}) {' '.join(side)}")
+        return first + observables + noisy * self.rounds + noisy.without_noise() + observables
+
+
 def batches_of(
-    circuit: stim.Circuit, shots: int, seed: int = 2026
+    circuit: stim.Circuit, shots: int, seed: int = SEED
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Packed shots and flips. The ensemble was tuned on other seeds than the default."""
     sampler = circuit.compile_detector_sampler(seed=seed)

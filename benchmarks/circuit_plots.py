@@ -1,4 +1,4 @@
-"""The plots of the README and of docs/gaps.md, in about a quarter of an hour each.
+"""The plots of the README and of docs/benchmarks-circuits.md, in some minutes each.
 
 python benchmarks/circuit_plots.py rivals|calibration OUT.png
 """
@@ -20,7 +20,7 @@ def rivals(axes: plt.Axes) -> None:
     """Failures against time, on the same shots."""
     case, count = Case("stim", 7, 0.006), 4000
     decoders = {
-        "PyMatching": pymatching_for(case.dem, False),
+        "plain PyMatching": pymatching_for(case.dem, False),
         "correlated PyMatching": pymatching_for(case.dem, True),
         "belief-matching": belief_matching_for(case.dem),
         "Tesseract, short beam": tesseract_for(case.circuit.detector_error_model()),

@@ -1,8 +1,8 @@
-"""The correlated decoder and the ensemble beside their peers: the tables of docs/circuits.md.
+"""The correlated decoder and the ensemble beside their peers; see docs/benchmarks-circuits.md.
 
 python benchmarks/circuits.py [PART ...]
 
-With no part it measures the speeds, in about five minutes. All parts take about an hour.
+With no part it measures the speeds, in about two minutes. All parts take about an hour.
 """
 
 import argparse
@@ -10,12 +10,12 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.stats
 import stim
 
 import exactqec as xq
 from circuit_cases import (
     Case,
+    Yoked,
     belief_matching_for,
     chromobius_for,
     ours,
@@ -33,58 +33,49 @@ TESSERACT = {
     ("superdense", 0.002): {7: 5.67e-3, 9: 2.23e-3},
     ("superdense", 0.001): {7: 2.71e-4, 9: 4.18e-5},
 }
-COLORED = {
-    ("superdense", 7, 0.002): 20_000,
-    ("superdense", 9, 0.002): 10_000,
-    ("superdense", 7, 0.001): 150_000,
-    ("superdense", 9, 0.001): 100_000,
-    ("midout", 7, 0.002): 20_000,
-}
 
 
 def available(cases: list[Case]) -> list[Case]:
     return [case for case in cases if case.family == "stim" or has_data("si1000")]
 
 
-def rate(failures: int, shots: int) -> str:
-    """With its 95% interval."""
-    low, high = scipy.stats.binomtest(failures, shots).proportion_ci()
-    return f"{failures / shots:.2e} ({low:.2e} to {high:.2e})"
-
-
-def published(case: Case) -> str:
+def published(case: Case, shots: int) -> str:
+    """Tesseract's rate, as a count."""
     known = TESSERACT.get((case.family, case.p), {}).get(case.distance)
-    return f"{known:.2e}" if known else ""
+    return f"{known * shots:,.0f}" if known else ""
 
 
-def speed_rows(cases: list[Case], budget: float) -> Rows:
-    for case in available(cases):
-        ensemble = xq.EnsembleDecoder(case.model)
-        decoders = case.peer(), ours(xq.CorrelatedDecoder(case.model)), ours(ensemble)
-        # Enough for the rare doubtful shots to count, and for the calls' own cost not to.
-        count = max(1000, int(budget / case.dem.num_detectors / case.p))
-        shots = np.vstack([events for events, _ in case.batches(count)])
-        peer, *own = seconds_in_turns(shots, *decoders)
-        each = []
-        for shot in shots[:4000, np.newaxis]:
-            began = time.process_time()
-            decoders[2](shot)
-            each.append(time.process_time() - began)
-        slow = 1e3 * float(np.quantile(each, 0.999))
-        yield [case, f"{len(shots):,}", 1e6 * peer, *(t / peer for t in own), slow]
+def print_speeds(peer_name: str, cases: list[Case], budget: float) -> None:
+    def rows() -> Rows:
+        for case in available(cases):
+            ensemble = xq.EnsembleDecoder(case.model)
+            decoders = case.peer(), ours(xq.CorrelatedDecoder(case.model)), ours(ensemble)
+            # Enough for the rare doubtful shots to count, and for the calls' own cost not to.
+            count = max(1000, int(budget / case.dem.num_detectors / case.p))
+            shots = np.vstack([events for events, _ in case.batches(count)])
+            peer, *own = seconds_in_turns(shots, *decoders)
+            each = []
+            for shot in shots[:4000, np.newaxis]:
+                began = time.process_time()
+                decoders[2](shot)
+                each.append(time.process_time() - began)
+            yield [case, 1e6 * peer, *(t / peer for t in own), 1e3 * np.quantile(each, 0.999)]
+
+    header = ["circuit", "peer, µs", "correlated", "ensemble", "99.9%, ms"]
+    print_table(f"Time over {peer_name}'s", header, rows())
 
 
 def speed() -> None:
-    cases = [Case("stim", d, 0.001) for d in (5, 7, 11, 17, 25)]
-    cases += [Case("stim", d, 0.005) for d in (5, 7, 11, 17)]
-    cases += [Case("surface", d, p) for p in (0.001, 0.002) for d in (5, 7, 9, 11)]
-    header = ["circuit", "shots", "PyMatching, µs", "correlated", "ensemble", "99.9%, ms"]
-    print_table("Time over correlated PyMatching's", header, speed_rows(cases, 15_000))
+    cases = [Case("stim", d, 0.001) for d in (5, 11, 25)]
+    cases += [Case("surface", d, 0.002) for d in (7, 11)]
+    cases += [Case("stim", d, 0.005) for d in (5, 7, 9, 11)]
+    cases += [Case("stim", 9, 0.008), Yoked(5, 0.002, 5), Yoked(5, 0.002, 20)]
+    print_speeds("correlated PyMatching", cases, 30_000)
 
 
 def color_speed() -> None:
-    header = ["circuit", "shots", "Chromobius, µs", "correlated", "ensemble", "99.9%, ms"]
-    print_table("Time over Chromobius's", header, speed_rows([Case(*c) for c in COLORED], 1000))
+    cases = [("superdense", 7, 0.002), ("superdense", 9, 0.001), ("midout", 7, 0.002)]
+    print_speeds("Chromobius", [Case(*case) for case in cases], 3000)
 
 
 def gap_speed() -> None:
@@ -105,28 +96,45 @@ def gap_speed() -> None:
     print_table("Gaps up to 5, over the time of decoding", header, rows())
 
 
-def failure_rows(cases: list[tuple[Case, int]]) -> Rows:
-    for case, shots in cases:
-        if available([case]):
+def print_failures(peer_name: str, shots_by_case: dict[tuple[str, int, float], int]) -> None:
+    def rows() -> Rows:
+        for case in available([Case(*key) for key in shots_by_case]):
+            shots = shots_by_case[case.family, case.distance, case.p]
             own = (ours(kind(case.model)) for kind in (xq.CorrelatedDecoder, xq.EnsembleDecoder))
             counts = case.mistakes(shots, case.peer(), *own)
-            yield [case, f"{shots:,}", *counts, rate(counts[-1], shots), published(case)]
+            yield [case, *(f"{count:,}" for count in (shots, *counts)), published(case, shots)]
+
+    header = ["circuit", "shots", peer_name, "correlated", "ensemble", "Tesseract, published"]
+    print_table("Failures", header, rows())
 
 
 def failures() -> None:
-    sizes = {(5, 0.001): 10**6, (7, 0.001): 2 * 10**6, (5, 0.005): 200_000, (7, 0.005): 200_000}
-    cases = [(Case("stim", *key), shots) for key, shots in sizes.items()]
-    cases += [(Case("stim", 11, 0.005), 100_000)]
-    cases += [(Case("surface", 5, 0.001), 10**6), (Case("surface", 7, 0.001), 10**6)]
-    sizes = {5: 2 * 10**6, 7: 10**6, 9: 500_000, 11: 400_000}
-    cases += [(Case("surface", d, 0.002), shots) for d, shots in sizes.items()]
-    header = ["circuit", "shots", "PyMatching", "correlated", "ensemble", "its rate", "Tesseract"]
-    print_table("Failures", header, failure_rows(cases))
+    shots = {
+        ("stim", 5, 0.001): 5_000_000,
+        ("stim", 7, 0.005): 200_000,
+        ("stim", 11, 0.005): 200_000,
+        ("surface", 7, 0.001): 5_000_000,
+        ("surface", 5, 0.002): 2_000_000,
+        ("surface", 7, 0.002): 1_000_000,
+        ("surface", 9, 0.002): 1_000_000,
+        ("surface", 11, 0.002): 400_000,
+    }
+    print_failures("correlated PyMatching", shots)
 
 
 def color_failures() -> None:
-    header = ["circuit", "shots", "Chromobius", "correlated", "ensemble", "its rate", "Tesseract"]
-    print_table("Failures", header, failure_rows([(Case(*c), n) for c, n in COLORED.items()]))
+    shots = {
+        ("superdense", 7, 0.002): 60_000,
+        ("superdense", 9, 0.002): 150_000,
+        ("superdense", 7, 0.001): 1_000_000,
+        ("midout", 7, 0.002): 20_000,
+    }
+    print_failures("Chromobius", shots)
+
+
+def rare_color_failures() -> None:
+    """It takes about half an hour."""
+    print_failures("Chromobius", {("superdense", 9, 0.001): 6_000_000})
 
 
 def optimum() -> None:
@@ -181,20 +189,6 @@ def triangles() -> None:
     print_table("Triangles, d=25, bit flips at p=0.07, 3,000 shots", header, rows())
 
 
-def long_runs() -> None:
-    def rows() -> Rows:
-        for rounds in 25, 250:
-            case, count = Case("stim", 5, 0.003, rounds), 1_000_000 // rounds
-            decoders = case.peer(), ours(xq.EnsembleDecoder(case.model))
-            counts = case.mistakes(count, *decoders)
-            peer, own = (-np.log1p(-2 * failed / count) for failed in counts)
-            seconds = seconds_in_turns(next(case.batches(count // 10))[0], decoders[1])[0]
-            yield [rounds, f"{count:,}", *counts, float(own / peer), 1e6 * seconds / rounds]
-
-    header = ["rounds", "shots", "PyMatching", "ensemble", "ratio for each round", "µs a round"]
-    print_table("Stim's circuit, d=5, p=0.003", header, rows())
-
-
 def sycamore_halves(rounds: int) -> Iterator[tuple[stim.DetectorErrorModel, np.ndarray, dict]]:
     """Each of Google's models, the shots that it is for, and their true and predicted flips."""
     folder = f"sycamore/d5_r{rounds:02}"
@@ -242,7 +236,15 @@ def sycamore_speed() -> None:
 SPEEDS = [speed, gap_speed, sycamore_speed, color_speed]
 PARTS = {
     part.__name__: part
-    for part in [*SPEEDS, failures, sycamore, optimum, long_runs, color_failures, triangles]
+    for part in [
+        *SPEEDS,
+        failures,
+        sycamore,
+        optimum,
+        color_failures,
+        rare_color_failures,
+        triangles,
+    ]
 }
 
 if __name__ == "__main__":

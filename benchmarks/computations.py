@@ -1,4 +1,4 @@
-"""The ensemble on models that matching does not suit: the tables of docs/computations.md.
+"""The ensemble on models that matching does not suit; see docs/benchmarks-circuits.md.
 
 python benchmarks/computations.py failures [NAME ...]
 python benchmarks/computations.py speed | depth | patches | cultivation OUT.png

@@ -1,4 +1,4 @@
-"""Long runs, decoded as they arrive: the tables and the plot of docs/streams.md.
+"""Long runs, decoded as they arrive; see docs/benchmarks-circuits.md.
 
 Run it as `python benchmarks/streams.py [accuracy] [speed] [size] [finish] [sycamore]`.
 """
