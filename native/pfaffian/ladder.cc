@@ -53,6 +53,17 @@ double log_add(double a, double b) {
   return std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
 }
 
+// By Kahan's method. In a plain sum, such as `reference_weight`, equal weights all round the same
+// way, and some thousands of them can move a logarithm by more than 1e-6.
+double accurate_weight(const Trial& trial) {
+  double sum = 0, lost = 0;
+  for (const int edge : trial.reference) {
+    const double term = trial.weights[edge] + lost, before = std::exchange(sum, sum + term);
+    lost = term - (sum - before);
+  }
+  return sum;
+}
+
 }  // namespace
 
 Ladder::Ladder(const LadderPlan& plan)
@@ -235,8 +246,10 @@ bool Ladder::settle_by_counting(const Trial& trial, const CycleSpace& cycles) {
 
 void Ladder::report(const Trial& trial, std::span<const double> logs) {
   request_->cosets[trial.shot] = likeliest_coset(logs);
-  for (size_t coset = 0; request_->logs && coset < logs.size(); ++coset) {
-    request_->logs[trial.shot * logs.size() + coset] = logs[coset] - trial.reference_weight;
+  if (!request_->logs) return;
+  const double weight = accurate_weight(trial);
+  for (size_t coset = 0; coset < logs.size(); ++coset) {
+    request_->logs[trial.shot * logs.size() + coset] = logs[coset] - weight;
   }
 }
 

@@ -176,7 +176,7 @@ class PfaffianCosets:
         cosets, totals = self._combine(answers, measured)
         if not with_weights:
             return cosets, None
-        return cosets, -np.sum([total.max(axis=1) for total in totals], axis=0)
+        return cosets, -_sum_over_pieces([total.max(axis=1) for total in totals])
 
     @staticmethod
     def _combine(answers: list[Answer], blocks: list[_Block]) -> tuple[list[Indices], list[Floats]]:
@@ -314,10 +314,15 @@ def _blocks(pieces: list[Piece]) -> list[_Block]:
 
 
 def _convolve(logs: list[Floats], bases: list[list[int]], rank: int) -> list[Floats]:
-    """The log distribution of the sum of the cosets of no piece, the first, the first two..."""
+    """The log distribution of the sum of the cosets of no piece, the first, the first two...
+
+    All but the last are scaled to a total of 1, so the rounding does not grow with the pieces.
+    """
+    scales = [np.logaddexp.reduce(own, axis=1) for own in logs]
     states = np.arange(2**rank)
     partial = [np.broadcast_to(np.where(states, -np.inf, 0), (len(logs[0]), len(states)))]
-    for own, basis in zip(logs, bases, strict=True):
+    for unscaled, scale, basis in zip(logs, scales, bases, strict=True):
+        own = unscaled - scale[:, np.newaxis]
         total = np.full(partial[0].shape, -np.inf)
         if len(partial) == 1:
             total[:, _combinations(basis)] = own
@@ -325,7 +330,13 @@ def _convolve(logs: list[Floats], bases: list[list[int]], rank: int) -> list[Flo
             for coset, shift in enumerate(_combinations(basis)):
                 np.logaddexp(total, partial[-1][:, states ^ shift] + own[:, [coset]], out=total)
         partial.append(total)
+    partial[-1] += _sum_over_pieces(scales)[:, np.newaxis]
     return partial
+
+
+def _sum_over_pieces(terms: list[Floats]) -> Floats:
+    """NumPy adds in pairs, which rounds far less, only along the last axis."""
+    return np.asarray(np.stack(terms, axis=1).sum(axis=1))
 
 
 def _combinations(basis: list[int]) -> Indices:

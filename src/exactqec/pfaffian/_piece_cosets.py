@@ -284,9 +284,10 @@ class UndetectedCosets:
             raise shots.impossible(int(shots.data.any(axis=1).argmax()))
         odds = self._odds.for_shots(shots)
         logs = np.tile([0, -np.inf], (len(odds.odds), 1))
-        for weights in odds.weights.T:
+        # The chances total 1 after each mechanism, so the rounding does not grow with their number.
+        for weights, totals in zip(odds.weights.T, np.log1p(odds.odds).T, strict=True):
             logs = np.logaddexp(logs, logs[:, ::-1] - weights[:, np.newaxis])
-        logs += odds.log_chance_of_likeliest()[:, np.newaxis]
+            logs -= totals[:, np.newaxis]
         logs = np.where(odds.is_likely.sum(axis=1, keepdims=True) % 2, logs[:, ::-1], logs)
         logs = np.broadcast_to(logs, (len(shots), 2))[:, : 2 ** len(self.piece.basis)].copy()
         chances = np.where(odds.is_likely, 1, odds.odds) / (1 + odds.odds)
