@@ -128,8 +128,8 @@ struct Ball {
             multiply_add(size_of(high), other.radius, reach), exponent + other.exponent};
   }
 
-  // `other` may come from `times`. The low parts total at most 11 u, and adding them errs by 18
-  // u^2.
+  // `other` may come from `times`. The low parts then total at most 11 u, so adding them makes an
+  // error of at most 18 u^2.
   EXACTQEC_INLINE Ball plus(const Ball& other) const {
     const Vector top = exponent > other.exponent ? exponent : other.exponent;
     const Vector mine = power_of_two(exponent - top, -200);

@@ -7,7 +7,8 @@
 namespace exactqec {
 namespace {
 
-// The search passes no vertex with more edges, so each pair takes constant time.
+// The search passes no vertex with more edges, so each pair takes constant time. Nor does a
+// pair meet at one: a cycle may pass there once for each pair, and every pass adds to the rounding.
 constexpr size_t kMostDetourDegree = 12;
 
 }  // namespace
@@ -26,6 +27,7 @@ void Detours::discount(Trial& trial) {
   // Pairs `edge` with the earlier one at `vertex`, if they have a detour.
   const auto pair_up = [&](int place, int edge, int vertex) {
     if (unpaired_[vertex] < 0 || vertex == graph_.boundary()) return false;
+    if (graph_.neighbors[vertex].size() > kMostDetourDegree) return false;
     const int other = reference[unpaired_[vertex]];
     const int own_end = graph_.other_end(edge, vertex), its_end = graph_.other_end(other, vertex);
     const auto [from, to] = std::minmax(own_end, its_end);  // The boundary is the last vertex.

@@ -12,22 +12,28 @@ namespace {
 
 constexpr int kVertices = 7, kEdges = 10;
 
-Graph random_graph(std::mt19937& random) {
+Graph graph_of(const std::vector<int>& ends) {
   Graph graph;
-  for (int edge = 0; edge < kEdges; ++edge) {
-    const int first = static_cast<int>(random() % kVertices);
-    graph.ends.push_back(first);
-    graph.ends.push_back((first + 1 + static_cast<int>(random() % (kVertices - 1))) % kVertices);
-  }
+  graph.ends = ends;
   graph.neighbors.clear();
   for (int vertex = 0; vertex < kVertices; ++vertex) {
-    for (int half = 0; half < 2 * kEdges; ++half) {
+    for (int half = 0; half < std::ssize(ends); ++half) {
       if (graph.ends[half] != vertex) continue;
       graph.neighbors.items.push_back({graph.ends[half ^ 1], half / 2});
     }
     graph.neighbors.end_row();
   }
   return graph;
+}
+
+Graph random_graph(std::mt19937& random) {
+  std::vector<int> ends;
+  for (int edge = 0; edge < kEdges; ++edge) {
+    const int first = static_cast<int>(random() % kVertices);
+    ends.push_back(first);
+    ends.push_back((first + 1 + static_cast<int>(random() % (kVertices - 1))) % kVertices);
+  }
+  return graph_of(ends);
 }
 
 // Whether an even subgraph is a cycle that the walks count: it is connected, and passes a vertex
@@ -96,6 +102,21 @@ TEST_CASE("Discounted cycles still outweigh the other coset, and would not if di
   }
   CHECK(broken == 0);
   CHECK(broken_by_twice > 20);
+}
+
+TEST_CASE("No pair meets at a detector with more edges than the allowance for rounding covers") {
+  for (const int degree : {12, 13}) {
+    // A triangle, whose first two edges meet at detector 0, and further edges from there.
+    std::vector<int> ends = {0, 1, 0, 2, 1, 2};
+    for (int edge = 2; edge < degree; ++edge) ends.insert(ends.end(), {0, 3});
+    const std::vector<int> labels(degree + 1);
+    const std::vector<double> weights(degree + 1, 1);
+    Trial trial{};
+    trial.weights = weights.data();
+    trial.reference = {0, 1};
+    Detours(graph_of(ends), labels).discount(trial);
+    CHECK(trial.discounts[0] * trial.discounts[1] == (degree == 12 ? 0.5f : 1.f));
+  }
 }
 
 }  // namespace

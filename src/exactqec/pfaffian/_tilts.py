@@ -63,8 +63,10 @@ def plan_tilts(
     loss = _LOSS_TO_LOOPS * loops
     # If a Pfaffian costs only a few rounds, the proof must be easier to be worth them.
     needed = loss * max(1, _USUAL_ROUNDS / rounds) ** 2
-    # A vertex of degree k costs the bound at most 3 k + 8 roundings of 6e-8 each, since no float32
-    # flow can underflow. The rest keeps all other cosets below 0.9 of the best.
+    # No float32 flow can underflow, so a vertex of degree k costs the bound k + 2 roundings of 6e-8
+    # each, and k + 4 each time that a cycle passes it. That is once, or with detours up to k / 2
+    # times where k <= 12: at most 12 k roundings. The rest keeps all other cosets below 0.9 of
+    # the best.
     allowance = 1e-6 * graph.ends.size + math.log(max(1, num_observables) / 0.9)
     forest = spanning_forest(graph)
     sums = cycle_labels(graph, labels, forest)
