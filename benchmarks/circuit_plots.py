@@ -4,13 +4,19 @@ python benchmarks/circuit_plots.py rivals|calibration OUT.png
 """
 
 import argparse
-import time
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import exactqec as xq
-from circuit_cases import Case, belief_matching_for, ours, pymatching_for, tesseract_for
+from circuit_cases import (
+    Case,
+    belief_matching_for,
+    ours,
+    pymatching_for,
+    seconds_in_turns,
+    tesseract_for,
+)
 from confidence import DECADES, outcomes
 from data_folder import DATA_OPTION
 from timing import print_table
@@ -28,13 +34,15 @@ def rivals(axes: plt.Axes) -> None:
         "EnsembleDecoder": ours(xq.EnsembleDecoder(case.model)),
     }
     shots, flips = next(case.batches(10_000))
-    seconds, failures = dict.fromkeys(decoders, 0.0), dict.fromkeys(decoders, 0)
-    for rows in np.array_split(np.arange(count), 8):
-        for name, decode in decoders.items():
-            began = time.process_time()
-            failures[name] += int(np.sum(decode(shots[rows]) != flips[rows]))
-            seconds[name] += (time.process_time() - began) / count
-    table = [[name, 1e6 * seconds[name], failures[name]] for name in decoders]
+    # The slow decoders take minutes, so they are timed on a few of the shots.
+    slow = {"belief-matching", "Tesseract, short beam"}
+    fast = {name: decode for name, decode in decoders.items() if name not in slow}
+    seconds = dict(zip(fast, seconds_in_turns(shots, *fast.values()), strict=True))
+    seconds |= {name: seconds_in_turns(shots[:200], decoders[name])[0] for name in slow}
+    table = [
+        [name, 1e6 * seconds[name], int(np.sum(decode(shots[:count]) != flips[:count]))]
+        for name, decode in decoders.items()
+    ]
     draw_rivals(axes, case, count, table)
 
 

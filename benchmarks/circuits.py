@@ -126,15 +126,19 @@ def color_failures() -> None:
     shots = {
         ("superdense", 7, 0.002): 60_000,
         ("superdense", 9, 0.002): 150_000,
-        ("superdense", 7, 0.001): 1_000_000,
+        ("superdense", 7, 0.001): 500_000,
+        ("superdense", 9, 0.001): 100_000,
         ("midout", 7, 0.002): 20_000,
     }
     print_failures("Chromobius", shots)
 
 
 def rare_color_failures() -> None:
-    """It takes about half an hour."""
-    print_failures("Chromobius", {("superdense", 9, 0.001): 6_000_000})
+    """The ensemble alone, in a quarter of an hour."""
+    case, shots = Case("superdense", 9, 0.001), 6_500_000
+    (count,) = case.mistakes(shots, ours(xq.EnsembleDecoder(case.model)))
+    header = ["circuit", "shots", "ensemble", "Tesseract, published"]
+    print_table("Failures", header, [[case, f"{shots:,}", count, published(case, shots)]])
 
 
 def optimum() -> None:

@@ -23,7 +23,7 @@ from circuit_cases import Case, pymatching_for
 from data_folder import other_arguments
 from timing import print_table
 
-DISTANCES = 5, 7, 11
+DISTANCES = 5, 11
 FAMILIES = {"stim": "Stim's", "surface": "SI1000"}
 ROUNDS_IN_A_PUSH = 10
 LENGTHS = 100, 1000, 100_000, 1_000_000

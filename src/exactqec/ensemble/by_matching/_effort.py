@@ -38,18 +38,16 @@ TINY_DISTANCE, TINY_BREADTH, TINY_GATE = 4, 30, 9
 # The standard deviation of the logarithm of a member's factors. Less gives the same matching
 # again, and more gives poor ones.
 SPREAD = 0.9
-# From this distance on, the second sum waits for the first member. A smaller
-# code has no room for a good correction that the gate's two do not lead to.
+# From this distance on, the second sum waits for the first member. A smaller code has no room for a
+# good correction that the gate's two do not lead to.
 ROOMY_DISTANCE = 6
 # The default number of members. Each later stage has this many times those of the one before.
 DEFAULT_MEMBERS, MEMBERS_RATIO = 16, 4
 
 # In nats: a nearer rival makes a close call, since a sum seldom overturns a wider lead. A matching
-# errs by overlooking a correlation, which is worth about one edge. So the gate is this share of a
-# typical edge's weight, though no less than the second number, and then this much more.
-GATE_PER_EDGE, LEAST_GATE, GATE_GROWTH = 0.97, 4, Growing(0, 0.55, most=2.6)
-# In nats: a typical edge counts as no heavier than this, or the search for rivals would grow slow.
-HEAVIEST_EDGE = 8
+# errs by overlooking a correlation, which is worth more where errors are rare. So the gate grows
+# with a typical edge's weight, from the first of these weights to the second.
+GATE, GATE_PER_EDGE_WEIGHT, EDGE_WEIGHTS = Growing(3.4, 0.73, most=6.6), 1.35, (4.25, 7)
 # In nats: the least gate when gaps are asked for. Sums past the first gate change only the odds.
 GAP_GATE = Growing(5.5, 0.5, most=7)
 # In nats: the lead at which the first sum is final, and at which a later one is.
@@ -63,9 +61,9 @@ DEPTH = Growing(11, 0.75)
 WIDTH, WIDTH_RATIO = 120, 2
 
 # These calibrate: log odds for each nat between two sums, and for each nat of the gate's gap.
-TEMPER_AT_FIRST, TEMPER, SLOPE = 0.9, 0.95, 0.95
+TEMPER_AT_FIRST, TEMPER, SLOPE = 0.94, 0.98, 0.95
 # And in nats, the most by which a sum may widen the gate's gap.
-MOST_WIDENED = 1.8
+MOST_WIDENED = 2.2
 
 # A colour code's matchings miss more of the good corrections, and the more so the larger it is.
 # These are added to the gate, to a lead that is enough, and to a breadth. After the first sum, half
@@ -97,7 +95,8 @@ def effort_for(
     size = UNKNOWN_DISTANCE if plan.distance == math.inf else plan.distance
     size = min(max(size, BASE_DISTANCE), LARGEST_DISTANCE)
     stages = _stages(members, size, is_colored=is_colored)
-    gate = max(GATE_PER_EDGE * _edge_weight(plan, probabilities), LEAST_GATE) + GATE_GROWTH.at(size)
+    rarity = np.clip(_edge_weight(plan, probabilities), *EDGE_WEIGHTS) - EDGE_WEIGHTS[0]
+    gate = GATE.at(size) + GATE_PER_EDGE_WEIGHT * float(rarity)
     gap_gate = max(gate, GAP_GATE.at(size))
     if is_tiny:
         stages = tuple(_untempered(stage, TINY_BREADTH) for stage in stages)
@@ -121,11 +120,10 @@ def effort_for(
 
 
 def _edge_weight(plan: Plan, probabilities: Floats) -> float:
-    """In nats: the mean weight of the edges that occur, up to that of a very rare one."""
+    """In nats: the mean weight of the edges that occur."""
     edges = np.minimum(plan.membership @ probabilities, 0.5)
     edges = edges[edges > 0]
-    mean = -np.average(np.log(edges), weights=edges) if len(edges) else math.inf
-    return float(min(mean, HEAVIEST_EDGE))
+    return -float(np.average(np.log(edges), weights=edges)) if len(edges) else math.inf
 
 
 def _untempered(stage: Stage, breadth: float) -> Stage:
