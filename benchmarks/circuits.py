@@ -230,11 +230,14 @@ def sycamore_speed() -> None:
         for rounds in (5, 15, 25) if has_data("sycamore") else ():
             dem, shots, _ = next(sycamore_halves(rounds))
             own = ours(xq.EnsembleDecoder(xq.ErrorModel.from_dem(dem)))
-            decoders = pymatching_for(dem, True), belief_matching_for(dem), own
-            yield [rounds, *(1e6 * seconds_in_turns(shots[: 2400 // rounds], *decoders) / rounds)]
+            peer, seconds = seconds_in_turns(
+                shots[: 50_000 // rounds], pymatching_for(dem, True), own
+            )
+            (slow,) = seconds_in_turns(shots[: 2400 // rounds], belief_matching_for(dem))
+            yield [rounds, 1e6 * peer / rounds, slow / peer, seconds / peer]
 
-    header = ["rounds", "correlated PyMatching", "beliefmatching", "ensemble"]
-    print_table("Sycamore, µs a round", header, rows())
+    header = ["rounds", "peer, µs a round", "belief-matching", "ensemble"]
+    print_table("Sycamore: time over correlated PyMatching's", header, rows())
 
 
 SPEEDS = [speed, gap_speed, sycamore_speed, color_speed]

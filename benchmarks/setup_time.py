@@ -21,14 +21,9 @@ import stim
 
 import exactqec as xq
 from circuit_cases import Case
-from timing import print_table
+from timing import megabytes, print_table
 
 SIZES = [(11, 11), (25, 25), (5, 2000)]
-
-
-def megabytes(field: str) -> float:
-    """Linux's own figure, since ru_maxrss cannot be reset."""
-    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1e3
 
 
 def measure(side: str, folder: str) -> None:

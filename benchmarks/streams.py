@@ -4,8 +4,6 @@ Run it as `python benchmarks/streams.py [accuracy] [speed] [size] [finish] [syca
 """
 
 import re
-import resource
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -21,7 +19,7 @@ import stim
 import exactqec as xq
 from circuit_cases import Case, pymatching_for
 from data_folder import other_arguments
-from timing import print_table
+from timing import megabytes, print_table
 
 DISTANCES = 5, 11
 FAMILIES = {"stim": "Stim's", "surface": "SI1000"}
@@ -168,8 +166,7 @@ def set_up(family: str, distance: int, rounds: int) -> tuple[float, float]:
     for first in range(width // 2, model.num_detectors, 100 * width):
         stream.push(piece[width // 2 :][: min(100 * width, model.num_detectors - first)])
     stream.finish()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return seconds, megabytes("VmHWM")
 
 
 def size() -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,11 @@ def _times(calls: Sequence[Callable[[], object]], rounds: int) -> np.ndarray:
         calls[index]()
         times[turn, index] = time.perf_counter() - began
     return times
+
+
+def megabytes(field: str) -> float:
+    """Linux's own figure, since ru_maxrss cannot be reset, and starts from the parent's size."""
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1e3
 
 
 def exponent(sizes: Sequence[float], costs: Sequence[float]) -> float:

@@ -53,7 +53,8 @@ GAP_GATE = Growing(5.5, 0.5, most=7)
 # In nats: the lead at which the first sum is final, and at which a later one is.
 ENOUGH_AT_FIRST, ENOUGH = Growing(2, 0.5, most=4.5), Growing(0.1, 0.2, most=1)
 # The region's mechanisms for each detector of the proposals, in the first sum and in later ones.
-BREADTH_AT_FIRST, BREADTH, BREADTH_PER_EXTRA_STAGE = Growing(6, 0.75, most=9), 14, 3
+BREADTH_AT_FIRST, BREADTH = Growing(6, 0.75, most=9), Growing(12, 0.75, most=14)
+BREADTH_PER_EXTRA_STAGE = 3
 # In nats: how far behind the beam drops a partial error. It is 1 more for each stage.
 DEPTH = Growing(11, 0.75)
 # The beam's width in states at the base distance, in the first sum. It grows with the volume that a
@@ -104,7 +105,7 @@ def effort_for(
     elif is_sparse:
         stages = tuple(replace(s, breadth=SPARSE_BREADTH_RATIO * s.breadth) for s in stages)
     if is_sparse or is_colored:
-        gate = gap_gate
+        gate = gap_gate if is_sparse else max(gate, GAP_GATE.base)
     if is_colored:
         more = COLOR_GATE.base if plan.has_seam or is_sparse else COLOR_GATE.at(size)
         gate, gap_gate = gate + more, gap_gate + more
@@ -145,7 +146,7 @@ def _stages(members: int, size: float, *, is_colored: bool) -> tuple[Stage, ...]
             enough = ENOUGH_AT_FIRST.at(size) + caution
             temper = COLOR_TEMPER_AT_FIRST if is_colored else TEMPER_AT_FIRST
         else:
-            breadth = BREADTH + broader / 2 + BREADTH_PER_EXTRA_STAGE * max(0, turn - 2)
+            breadth = BREADTH.at(size) + broader / 2 + BREADTH_PER_EXTRA_STAGE * max(0, turn - 2)
             enough, temper = ENOUGH.at(size) + caution / 2, TEMPER
         stages.append(
             Stage(
