@@ -34,7 +34,7 @@ SEEDS = 100
 SAMPLED_FAILURES = 300
 ROOT = Path(__file__).parents[1]
 PLOTTED_DISTANCES = {
-    "min-weight": (*range(5, 17, 2), 19, 21, 23),
+    "min-weight": (*range(5, 17, 2), 19, 23),
     "correlated": (*range(5, 21, 2), 25),
     "ensemble": (*range(5, 19, 2), 21),
 }
@@ -242,7 +242,7 @@ def plot(word):
         for d in (d for d in distances if word in f"{decoder} d={d}"):
             Case("stim", d, 0.001).circuit.to_file(folder / (name := f"d={d},p=0.001,r={d}.stim"))
             flags = "--circuits", name, f"--decoders={decoder}", "--seed=1", "--workers=1"
-            error = 0.2 if d <= 11 or d == 25 else 0.35 if d <= 15 else 0.5
+            error = 0.2 if d <= 11 or d == 25 else 0.5
             command("estimate", *flags, f"--relative_error={error}", "--out=rates.jsonl")
             if d <= 7:
                 command("collect", *flags, "--max_shots=1e9", "--max_errors=100", "--out=stats.csv")

@@ -40,8 +40,8 @@ _MOST_WEIGHT_VARIANCE = 0.3
 # added faults would too seldom make the guide fail, and the weights would be huge.
 _MOST_GUIDED_FOLDINGS = 2
 # A guide is of no use if the rate falls by more than this in the handover, since its failures are
-# then mostly of other kinds.
-_LEAST_HANDOVER_RATIO = 0.01
+# then mostly of other kinds. By then the sets descend from very few, so it gets several attempts.
+_LEAST_HANDOVER_RATIO, _GUIDED_ATTEMPTS = 0.01, 5
 _LEAST_RATE = 1e-300
 
 
@@ -58,12 +58,11 @@ def tune(trials: Trials, *, with_lone_faults: bool) -> tuple[Schedule, float] | 
             continue
         power = 1.0 if power is None else power
         path = Path.of(trials, power, with_lone_faults, leverage)
-        sets, start_rate = _start(judge, path.noise_at(0))
-        if start_rate and (found := _descend(path, judge, sets, start_rate)):
-            steps, guided_steps, rate = found
-            return Schedule(
-                power, with_lone_faults, start_rate, steps, leverage, guided_steps
-            ), rate
+        for _ in range(1 if judge is trials else _GUIDED_ATTEMPTS):
+            sets, start_rate = _start(judge, path.noise_at(0))
+            if start_rate and (found := _descend(path, judge, sets, start_rate)):
+                steps, guided, rate = found
+                return Schedule(power, with_lone_faults, start_rate, steps, leverage, guided), rate
     return None
 
 
