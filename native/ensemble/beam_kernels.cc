@@ -39,22 +39,47 @@ EXACTQEC_INLINE Ints have(StateBit bit, size_t first) {
   return (Ints)(load<Words>(bit.words + first) << (Words{} + (31u - bit.position))) < 0;
 }
 
-// One bit for each lane in which `a` is over `b`.
-EXACTQEC_INLINE unsigned bits_over(Floats a, Floats b) {
+#if !defined(__AVX512F__)
+// For each mask of lanes, those that are set, and their number.
+struct LaneLists {
+  constexpr LaneLists() {
+    for (unsigned mask = 0; mask < 1u << kStates; ++mask) {
+      for (int lane = 0; lane < kStates; ++lane) {
+        if (mask >> lane & 1) lanes[mask][sizes[mask]++] = lane;
+      }
+    }
+  }
+
+  uint32_t lanes[1 << kStates][kStates] = {};
+  uint8_t sizes[1 << kStates] = {};
+};
+constexpr LaneLists kLaneLists;
+#endif
+
+// Writes `first` plus each lane in which `a` is over `b`, and returns their number. It fills a
+// whole vector at `listed`.
+EXACTQEC_INLINE size_t list_over(Floats a, Floats b, uint32_t first, uint32_t* listed) {
 #if defined(__AVX512F__)
-  return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
-#elif defined(__AVX2__)
-  return __builtin_ia32_movmskps256((Floats)(a > b));
-#elif defined(__SSE2__)
-  return __builtin_ia32_movmskps((Floats)(a > b));
+  const __mmask16 mask = _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
+  const Words lanes = Words{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} + first;
+  store(listed, _mm512_maskz_compress_epi32(mask, (__m512i)lanes));
+  return __builtin_popcount(mask);
 #else
-  const Ints mask = (a > b) & Ints{1, 2, 4, 8};
-  return mask[0] | mask[1] | mask[2] | mask[3];
+#if defined(__AVX2__)
+  const unsigned mask = __builtin_ia32_movmskps256((Floats)(a > b));
+#elif defined(__SSE2__)
+  const unsigned mask = __builtin_ia32_movmskps((Floats)(a > b));
+#else
+  const Ints bits = (a > b) & Ints{1, 2, 4, 8};
+  const unsigned mask = bits[0] | bits[1] | bits[2] | bits[3];
+#endif
+  store(listed, load<Words>(kLaneLists.lanes[mask]) + first);
+  return kLaneLists.sizes[mask];
 #endif
 }
 
 template <bool kChooses, size_t kCount>
-size_t pass(const Products& products, float* results, const ByBit& floor, uint64_t* chosen) {
+size_t pass(const Products& products, float* results, const ByBit& floor, uint32_t* chosen) {
   // These are copies, so that the compiler knows that no store changes them.
   const float *scores = products.scores, common = products.common;
   StateBit bits[kCount + 1];
@@ -67,32 +92,22 @@ size_t pass(const Products& products, float* results, const ByBit& floor, uint64
   }
   const ByBit least = floor;
   size_t count = 0;
-  for (size_t start = 0, size = products.size; start < size; start += 64) {
-    uint64_t over = 0;
-    const size_t end = start + 64 < size ? start + 64 : size;
-    for (size_t first = start; first < end; first += kStates) {
-      Floats product = load<Floats>(scores + first) * common;
-      EXACTQEC_UNROLL
-      for (size_t i = 0; i != kCount; ++i) {
-        product *= have(bits[i], first) ? if_set[i] : if_clear[i];
-      }
-      store(results + first, product);
-      if constexpr (kChooses) {
-        const Floats limit =
-            have(least.bit, first) ? least.if_set - Floats{} : least.if_clear - Floats{};
-        over |= uint64_t{bits_over(product, limit)} << first % 64;
-      }
-    }
+  for (size_t first = 0, size = products.size; first < size; first += kStates) {
+    Floats product = load<Floats>(scores + first) * common;
+    EXACTQEC_UNROLL
+    for (size_t i = 0; i != kCount; ++i) product *= have(bits[i], first) ? if_set[i] : if_clear[i];
+    store(results + first, product);
     if constexpr (kChooses) {
-      chosen[start / 64] = over;
-      count += __builtin_popcountll(over);
+      const Floats limit =
+          have(least.bit, first) ? least.if_set - Floats{} : least.if_clear - Floats{};
+      count += list_over(product, limit, static_cast<uint32_t>(first), chosen + count);
     }
   }
   return count;
 }
 
 template <bool kChooses>
-size_t passes(const Products& products, float* results, const ByBit& floor, uint64_t* chosen) {
+size_t passes(const Products& products, float* results, const ByBit& floor, uint32_t* chosen) {
   static constexpr decltype(&pass<kChooses, 0>) kByCount[kMostFactors + 1] = {
       pass<kChooses, 0>, pass<kChooses, 1>, pass<kChooses, 2>, pass<kChooses, 3>,
       pass<kChooses, 4>, pass<kChooses, 5>, pass<kChooses, 6>};

@@ -39,9 +39,8 @@ struct BestScores {
 struct BeamKernels {
   // Writes the products to `results`, which may be the scores themselves.
   void (*multiply)(const Products& products, float* results);
-  // Also sets a bit of `chosen`, which has 64 states to a word, for each product that is over
-  // `floor`. Returns their number.
-  size_t (*choose)(const Products& products, float* results, const ByBit& floor, uint64_t* chosen);
+  // Also lists in `chosen` the states whose products are over `floor`. Returns their number.
+  size_t (*choose)(const Products& products, float* results, const ByBit& floor, uint32_t* chosen);
   BestScores (*best_scores)(const float* scores, size_t size, StateBit bit);
   size_t (*count_over)(const float* scores, size_t size, float floor);
 };

@@ -24,7 +24,7 @@ void BeamStates::reset(int num_bits, size_t most) {
   if (scores_.size() < stride_) {
     scores_.resize(stride_);
     products_.resize(stride_);
-    chosen_.resize(stride_ / 64 + 1);
+    chosen_.resize(stride_);
     arrivals_.resize(stride_);
   }
   size_ = 1;
@@ -43,19 +43,8 @@ void BeamStates::multiply(std::span<const ByBit> factors) {
   kernels_.multiply({scores_.data(), size_, 1, factors.data(), factors.size()}, scores_.data());
 }
 
-template <class Visit>
-inline void BeamStates::for_each_chosen(Visit&& visit) const {
-  const uint64_t* chosen = chosen_.data();
-  for (size_t start = 0, size = size_; start < size; start += 64) {
-    for (uint64_t rest = chosen[start / 64]; rest; rest &= rest - 1) {
-      visit(start + std::countr_zero(rest));
-    }
-  }
-}
-
 void BeamStates::filter(float common, const ByBit& floor) {
-  choose(common, {}, floor);
-  keep_chosen();
+  keep_chosen(choose(common, {}, floor));
 }
 
 void BeamStates::branch(float common, std::span<const ByBit> factors, const ByBit& floor,
@@ -79,17 +68,17 @@ float BeamStates::keep_best(size_t count) {
     (over >= count ? low : high) = middle;
     (over >= count ? over_low : over_high) = over;
   }
-  if (choose(1, {}, {bit(0), score_of(low), score_of(low)}) > count) {
+  const size_t over = choose(1, {}, {bit(0), score_of(low), score_of(low)});
+  if (over > count) {
     // Too many tie at `high`, so the first of them stay.
-    size_t ties = 0;
-    for_each_chosen([&](size_t state) {
-      if (scores_[state] == score_of(high) && over_high + ++ties > count) {
-        chosen_[state / 64] ^= uint64_t{1} << state % 64;
-      }
-    });
-    low = high;
+    size_t kept = 0, ties = 0;
+    for (const uint32_t state : std::span(chosen_).first(over)) {
+      if (scores_[state] != score_of(high) || over_high + ++ties <= count) chosen_[kept++] = state;
+    }
+    keep_chosen(kept);
+    return score_of(high);
   }
-  keep_chosen();
+  keep_chosen(over);
   return score_of(low);
 }
 
@@ -99,18 +88,18 @@ size_t BeamStates::choose(float common, std::span<const ByBit> factors, const By
 }
 
 // The products become the scores.
-void BeamStates::keep_chosen() {
+void BeamStates::keep_chosen(size_t count) {
+  const uint32_t* chosen = chosen_.data();
   uint32_t* first_word = word(0);
   float* scores = scores_.data();
   const float* products = products_.data();
-  size_t count = 0;
-  for_each_chosen([&](size_t state) {
-    first_word[count] = first_word[state];
-    scores[count++] = products[state];
-  });
+  for (size_t place = 0; place < count; ++place) {
+    first_word[place] = first_word[chosen[place]];
+    scores[place] = products[chosen[place]];
+  }
   for (int w = 1; w < num_words_; ++w) {
-    uint32_t *bits = word(w), *next = bits;
-    for_each_chosen([&](size_t state) { *next++ = bits[state]; });
+    uint32_t* bits = word(w);
+    for (size_t place = 0; place < count; ++place) bits[place] = bits[chosen[place]];
   }
   std::fill_n(scores + count, kBeamPadding, 0.f);
   size_ = count;
@@ -129,7 +118,7 @@ void BeamStates::add_chosen(size_t count, const uint32_t* __restrict move) {
   int32_t* table = table_.data();
   Arrival* arrival = arrivals_.data();
   ptrdiff_t size = size_;
-  for_each_chosen([&](size_t parent) {
+  for (const uint32_t parent : std::span(chosen_).first(count)) {
     const auto child = [&](int w) { return words[w * stride + parent] ^ move[w]; };
     uint64_t hash = 0;
     for (int w = 0; w < num_words; ++w) hash = mix_in(hash, child(w));
@@ -144,8 +133,8 @@ void BeamStates::add_chosen(size_t count, const uint32_t* __restrict move) {
     }
     place += (size - kEmpty) & is_new;
     size -= is_new;
-    *arrival++ = {uint32_t(parent), uint32_t(place), uint32_t(entry)};
-  });
+    *arrival++ = {parent, uint32_t(place), uint32_t(entry)};
+  }
 
   float* scores = scores_.data();
   const float* products = products_.data();

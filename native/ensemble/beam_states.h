@@ -54,9 +54,7 @@ class BeamStates {
   const uint32_t* word(int index) const { return words_.data() + kBeamPadding + index * stride_; }
   uint32_t* word(int index) { return words_.data() + kBeamPadding + index * stride_; }
   size_t choose(float common, std::span<const ByBit> factors, const ByBit& floor);
-  template <class Visit>
-  void for_each_chosen(Visit&& visit) const;
-  void keep_chosen();
+  void keep_chosen(size_t count);
   // `kWords` is `num_words_`, or 0 for any number.
   template <int kWords>
   void add_chosen(size_t count, const uint32_t* move);
@@ -68,7 +66,7 @@ class BeamStates {
   int num_words_ = 0;
   std::vector<uint32_t> words_;           // [words * stride]
   std::vector<float> scores_, products_;  // [stride]; `kBeamPadding` zeros follow the last score
-  std::vector<uint64_t> chosen_;          // A bit for each state.
+  std::vector<uint32_t> chosen_;          // [stride]; the states that the last `choose` listed
   std::vector<Arrival> arrivals_;         // [stride]
   std::vector<int32_t> table_;            // A state's place, or `kEmpty`. Probed linearly.
   size_t table_size_ = 0;                 // A power of 2, or 0 if the table is out of date.
