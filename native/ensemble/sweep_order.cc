@@ -1,12 +1,16 @@
 #include "ensemble/sweep_order.h"
 
 #include <algorithm>
+#include <climits>
 #include <cmath>
 #include <utility>
 
 namespace exactqec {
 namespace {
 
+// A detector such as a yoke joins many patches, and closing it would open them all. If one has more
+// unopened neighbours than this, and this many times those of one of them, that one goes first.
+constexpr int kMostOpenedAtOnce = 12, kHubRatio = 3;
 // The beam divides by the guesses, so none may be 0.
 constexpr float kNoOddsLeft = 1e-9f;
 
@@ -73,6 +77,23 @@ void SweepPlanner::open(int detector, SweepOrder& order) {
   if (problem_->detectors[detector].is_defect) order.defects.push_back(slot_[detector]);
 }
 
+// The oldest of the open detectors that open the fewest others. It leaves `open_`.
+int SweepPlanner::next_to_close(SweepOrder& order) {
+  const auto unopened = [&](int d) { return unopened_neighbors_[d]; };
+  auto best = std::ranges::min_element(open_, {}, unopened);
+  if (unopened(*best) > kMostOpenedAtOnce) {
+    const auto cost = [&](int d) { return slot_[d] == kUnopened ? unopened(d) : INT_MAX; };
+    const int next = std::ranges::min(neighbors_[*best], {}, cost);
+    if (kHubRatio * unopened(next) < unopened(*best)) {
+      open(next, order);
+      best = open_.end() - 1;
+    }
+  }
+  const int detector = *best;
+  open_.erase(best);
+  return detector;
+}
+
 inline void SweepPlanner::take(int mechanism, SweepOrder& order) {
   is_taken_[mechanism] = true;
   int end = order.mechanisms.empty() ? 0 : order.mechanisms.back().end_of_targets;
@@ -102,11 +123,7 @@ bool SweepPlanner::next_component(SweepOrder& order) {
   order.guesses.clear();
   open(far_end(problem_->targets[static_cast<int>(next_mechanism_)][0]), order);
   while (!open_.empty()) {
-    // Closes the oldest of the detectors that open the fewest others.
-    const auto best =
-        std::ranges::min_element(open_, {}, [&](int d) { return unopened_neighbors_[d]; });
-    const int detector = *best;
-    open_.erase(best);
+    const int detector = next_to_close(order);
     const int first_guess = static_cast<int>(order.guesses.size());
     for (const int other : neighbors_[detector]) {
       if (slot_[other] == kClosed) continue;

@@ -62,6 +62,7 @@ class SweepPlanner {
   void take(int mechanism, SweepOrder& order);
   int far_end(int start);
   void open(int detector, SweepOrder& order);
+  int next_to_close(SweepOrder& order);
   void look_ahead(SweepOrder& order);
 
   const LocalProblem* problem_ = nullptr;

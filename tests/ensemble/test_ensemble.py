@@ -92,6 +92,21 @@ def test_a_sum_that_prunes_or_gives_up_is_counted_and_still_valid(monkeypatch):
     assert_valid(decoder, shots)
 
 
+def test_heralds_leave_a_region_as_broad_as_it_needs_to_be(monkeypatch):
+    """They are many detectors with few mechanisms, as in a model with perfect measurements."""
+    circuit = memory(5, 0.002).flattened()
+    lines = str(circuit.detector_error_model(decompose_errors=True)).splitlines()
+    errors = [line.split(") ")[1] for line in lines if line.startswith("error") and "^" not in line]
+    for herald, error in enumerate(2 * errors, circuit.num_detectors):
+        lines += [f"error(0.015) {error} ^ D{herald}", f"error(0.015) D{herald}"]
+    model = xq.ErrorModel.from_dem(stim.DetectorErrorModel("\n".join(lines)))
+    shots = model.sample(1500, seed=1)[0]
+    flips = xq.EnsembleDecoder(model).decode_batch(shots)
+    broad = Stage(members=4, breadth=30, depth=15, width=500, temper=1, enough=0, most_widened=9)
+    posteriors = with_effort(monkeypatch, model, broad).posteriors(shots)
+    assert expected_mistakes(posteriors, flips) < 1.02 * np.sum(1 - posteriors.max(axis=1))
+
+
 def test_the_seed_fixes_the_answer():
     model = model_of(memory(7, 0.012))
     shots = model.sample(20, seed=1)[0]

@@ -55,7 +55,8 @@ ENOUGH_AT_FIRST, ENOUGH = Growing(2, 0.5, most=4.5), Growing(0.1, 0.2, most=1)
 # The region's mechanisms for each detector of the proposals, in the first sum and in later ones.
 BREADTH_AT_FIRST, BREADTH = Growing(6, 0.75, most=9), Growing(12, 0.75, most=14)
 BREADTH_PER_EXTRA_STAGE = 3
-# In nats: how far behind the beam drops a partial error. It is 1 more for each stage.
+# In nats: how far behind the beam drops a partial error. It is 1 more for each stage, and in a
+# colour code.
 DEPTH = Growing(11, 0.75)
 # The beam's width in states at the base distance, in the first sum. It grows with the volume that a
 # path can wander, and by this ratio with each stage.
@@ -81,8 +82,26 @@ TORUS_GATE = 3
 # tie and a matching's gap says little. Sums are cheap there, so gaps are weighed again with this
 # gate in nats, and need no tempering.
 SPARSE_MECHANISMS, SPARSE_GATE = 5, 11
-# A region of such a model has this share of the usual breadth, which is already most of it.
+# If that holds without counting heralds, a region has this share of the usual breadth, which is
+# already most of the model.
 SPARSE_BREADTH_RATIO = 0.4
+# A detector with more edges than this is a hub, such as a yoke. It can force a costly path in one
+# patch on a coset that only catches up in another, so the beam is so many nats deeper.
+HUB_EDGES, HUB_DEPTH = 48, 5
+
+
+@dataclass(frozen=True)
+class _Traits:
+    """What the effort depends on."""
+
+    size: float  # The distance, within the range over which the effort grows.
+    edge_weight: float  # In nats: the mean weight of the edges that occur.
+    is_tiny: bool
+    is_colored: bool
+    is_sparse: bool
+    is_sparse_without_heralds: bool
+    has_seam: bool
+    has_hub: bool
 
 
 def effort_for(
@@ -91,72 +110,84 @@ def effort_for(
     """Correlated matching alone if `members` is 0."""
     if members == 0:
         return Effort()
-    is_tiny = plan.distance < TINY_DISTANCE
-    is_sparse = plan.membership.shape[1] <= SPARSE_MECHANISMS * len(plan.sector_of)
-    size = UNKNOWN_DISTANCE if plan.distance == math.inf else plan.distance
-    size = min(max(size, BASE_DISTANCE), LARGEST_DISTANCE)
-    stages = _stages(members, size, is_colored=is_colored)
-    rarity = np.clip(_edge_weight(plan, probabilities), *EDGE_WEIGHTS) - EDGE_WEIGHTS[0]
-    gate = GATE.at(size) + GATE_PER_EDGE_WEIGHT * float(rarity)
-    gap_gate = max(gate, GAP_GATE.at(size))
-    if is_tiny:
-        stages = tuple(_untempered(stage, TINY_BREADTH) for stage in stages)
-        gate = gap_gate = max(gate, TINY_GATE)
-    elif is_sparse:
-        stages = tuple(replace(s, breadth=SPARSE_BREADTH_RATIO * s.breadth) for s in stages)
-    if is_sparse or is_colored:
-        gate = gap_gate if is_sparse else max(gate, GAP_GATE.base)
-    if is_colored:
-        more = COLOR_GATE.base if plan.has_seam or is_sparse else COLOR_GATE.at(size)
-        gate, gap_gate = gate + more, gap_gate + more
-    if plan.has_seam and not is_tiny:
-        gate = TORUS_GATE
+    traits = _traits(plan, probabilities, is_colored=is_colored)
+    stages = tuple(_stage(*each, traits) for each in enumerate(_members_by_stage(members, traits)))
+    gate, gap_gate = _gates(traits)
     to_weigh = Schedule(gap_gate, stages)
-    if is_sparse:
-        last = _untempered(stages[-1], stages[-1].breadth)
-        deeper = replace(last, depth=last.depth + SPARSE_GATE - GAP_GATE.most)
+    if traits.is_sparse:
+        depth = stages[-1].depth + SPARSE_GATE - GAP_GATE.most
+        deeper = replace(stages[-1], depth=depth, temper=1, most_widened=math.inf)
         to_weigh = Schedule(max(SPARSE_GATE, gap_gate), (deeper,))
     slope = COLOR_SLOPE if is_colored else SLOPE
     return Effort(Schedule(gate, stages), to_weigh, seed % 2**64, spread=SPREAD, slope=slope)
 
 
-def _edge_weight(plan: Plan, probabilities: Floats) -> float:
-    """In nats: the mean weight of the edges that occur."""
+def _traits(plan: Plan, probabilities: Floats, *, is_colored: bool) -> _Traits:
+    size = UNKNOWN_DISTANCE if plan.distance == math.inf else plan.distance
     edges = np.minimum(plan.membership @ probabilities, 0.5)
     edges = edges[edges > 0]
-    return -float(np.average(np.log(edges), weights=edges)) if len(edges) else math.inf
+    num_mechanisms, num_detectors = plan.membership.shape[1], len(plan.sector_of)
+    num_heralds = sum(sector.num_parts for sector in plan.sectors if sector.is_heralds)
+    return _Traits(
+        size=min(max(size, BASE_DISTANCE), LARGEST_DISTANCE),
+        edge_weight=-float(np.average(np.log(edges), weights=edges)) if len(edges) else math.inf,
+        is_tiny=plan.distance < TINY_DISTANCE,
+        is_colored=is_colored,
+        is_sparse=num_mechanisms <= SPARSE_MECHANISMS * num_detectors,
+        is_sparse_without_heralds=num_mechanisms
+        <= SPARSE_MECHANISMS * (num_detectors - num_heralds),
+        has_seam=plan.has_seam,
+        has_hub=bool(np.bincount(plan.parts.checks.indices).max(initial=0) > HUB_EDGES),
+    )
 
 
-def _untempered(stage: Stage, breadth: float) -> Stage:
-    return replace(stage, breadth=breadth, temper=1, most_widened=math.inf)
+def _gates(traits: _Traits) -> tuple[float, float]:
+    """For a decision, and for its gap."""
+    lightest, heaviest = EDGE_WEIGHTS
+    rarity = min(max(traits.edge_weight, lightest), heaviest) - lightest
+    gate = GATE.at(traits.size) + GATE_PER_EDGE_WEIGHT * rarity
+    if traits.is_tiny:
+        gate = max(gate, TINY_GATE)
+    gap_gate = max(gate, GAP_GATE.at(traits.size))
+    if traits.is_sparse:
+        gate = gap_gate
+    if traits.is_colored:
+        grows = not (traits.has_seam or traits.is_sparse)
+        more = COLOR_GATE.at(traits.size) if grows else COLOR_GATE.base
+        gate, gap_gate = max(gate, GAP_GATE.base) + more, gap_gate + more
+    return TORUS_GATE if traits.has_seam and not traits.is_tiny else gate, gap_gate
 
 
-def _stages(members: int, size: float, *, is_colored: bool) -> tuple[Stage, ...]:
-    """A small sum round the gate's corrections, and larger ones as more members have proposed."""
-    counts = [0, min(COLOR_MEMBERS, members) if is_colored else int(size >= ROOMY_DISTANCE)]
+def _members_by_stage(members: int, traits: _Traits) -> list[int]:
+    """The first sum has only the gate's corrections, and the last has all the members'."""
+    second = COLOR_MEMBERS if traits.is_colored else int(traits.size >= ROOMY_DISTANCE)
+    counts = [0, min(second, members)]
     while counts[-1] < members:
         following = max(MEMBERS_RATIO * counts[-1], DEFAULT_MEMBERS)
         counts.append(following if 2 * following <= members else members)
-    width = WIDTH * (size / BASE_DISTANCE) ** 3 * (COLOR_WIDTH_RATIO if is_colored else 1)
+    return counts
+
+
+def _stage(turn: int, members: int, traits: _Traits) -> Stage:
+    size, is_colored = traits.size, traits.is_colored
     caution, broader = COLOR_CAUTION.at(size) * is_colored, COLOR_BREADTH.at(size) * is_colored
-    stages = []
-    for turn, count in enumerate(counts):
-        if turn == 0:
-            breadth = BREADTH_AT_FIRST.at(size) + broader
-            enough = ENOUGH_AT_FIRST.at(size) + caution
-            temper = COLOR_TEMPER_AT_FIRST if is_colored else TEMPER_AT_FIRST
-        else:
-            breadth = BREADTH.at(size) + broader / 2 + BREADTH_PER_EXTRA_STAGE * max(0, turn - 2)
-            enough, temper = ENOUGH.at(size) + caution / 2, TEMPER
-        stages.append(
-            Stage(
-                members=count,
-                breadth=breadth,
-                depth=DEPTH.at(size) + turn + is_colored,
-                width=int(width * WIDTH_RATIO**turn),
-                temper=temper,
-                enough=enough,
-                most_widened=COLOR_MOST_WIDENED if is_colored else MOST_WIDENED,
-            )
-        )
-    return tuple(stages)
+    if turn == 0:
+        breadth = BREADTH_AT_FIRST.at(size) + broader
+        enough = ENOUGH_AT_FIRST.at(size) + caution
+        temper = COLOR_TEMPER_AT_FIRST if is_colored else TEMPER_AT_FIRST
+    else:
+        breadth = BREADTH.at(size) + broader / 2 + BREADTH_PER_EXTRA_STAGE * max(0, turn - 2)
+        enough, temper = ENOUGH.at(size) + caution / 2, TEMPER
+    width = WIDTH * (size / BASE_DISTANCE) ** 3 * (COLOR_WIDTH_RATIO if is_colored else 1)
+    stage = Stage(
+        members=members,
+        breadth=breadth * (SPARSE_BREADTH_RATIO if traits.is_sparse_without_heralds else 1),
+        depth=DEPTH.at(size) + turn + is_colored + HUB_DEPTH * traits.has_hub,
+        width=int(width * WIDTH_RATIO**turn),
+        temper=temper,
+        enough=enough,
+        most_widened=COLOR_MOST_WIDENED if is_colored else MOST_WIDENED,
+    )
+    if traits.is_tiny:
+        return replace(stage, breadth=TINY_BREADTH, temper=1, most_widened=math.inf)
+    return stage
