@@ -63,8 +63,8 @@ class Decimation {
   std::vector<int> bit_;             // [ranks]; in the arms' masks, or kNone
   std::vector<float> factors_;       // [ranks]
   std::vector<uint64_t> words_;      // [ranks]; for the hashes
-  std::vector<int>
-      last_at_;  // [quiet ranks, and one for the rest]; the newest chain to start there
+  // [quiet ranks, and one for all the rest]; the newest chain whose first detector that is
+  std::vector<int> last_at_;
   std::vector<Chain> chains_;
   size_t most_chains_ = 0;
   std::vector<int> names_;

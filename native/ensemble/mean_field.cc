@@ -9,8 +9,8 @@
 namespace exactqec {
 namespace {
 
-// The constants here and in decimation.cc are those with which small regions came nearest to large
-// ones, on surface and colour codes. The results change little within a factor of 2.
+// The constants here and in decimation.cc trade a sum's time against how near it comes to a far
+// larger one, on surface and colour codes.
 constexpr int kIterations = 4;
 // A mechanism is rated if one in so many of its detectors is proposed. Too many others would each
 // need a mechanism to flip them back.
@@ -261,8 +261,8 @@ void MeanField::update_factors(std::span<const LocalProblem::Detector> local) {
 
 float MeanField::choose(double count, std::vector<int>& chosen) const {
   // The bins are quarters of a doubling, from 2^-32 to 1.
-  constexpr int kShift = 21, kBins = 128,
-                kFirstBin = (std::bit_cast<int32_t>(1.f) >> kShift) - kBins;
+  constexpr int kShift = 21, kBins = 128;
+  constexpr int kFirstBin = (std::bit_cast<int32_t>(1.f) >> kShift) - kBins;
   std::array<int, kBins> counts = {};
   const auto for_each = [&](auto&& visit) {
     for (const auto& rated : narrow_.used()) visit(rated.mechanism, rated.marginal);
@@ -273,7 +273,7 @@ float MeanField::choose(double count, std::vector<int>& chosen) const {
   });
   int bin = kBins - 1;
   for (int total = counts[bin]; bin > 0 && total < count; total += counts[bin]) --bin;
-  float least = bin ? std::bit_cast<float>((bin + kFirstBin) << kShift) : 0;
+  const float least = bin ? std::bit_cast<float>((bin + kFirstBin) << kShift) : 0;
   size_t size = chosen.size();
   chosen.resize(size + narrow_.size + wide_.size);
   for_each([&](int mechanism, float marginal) {

@@ -50,8 +50,7 @@ class SectorMatcher {
              const ParityGoal& goal = {});
 
   // Sets `by_parity` as the last `match` would have with this goal, without matching again. Returns
-  // false unless that was of this sector, in one view, with no goal and none of its own parts
-  // given.
+  // false unless that was of this sector, in one view, with no goal and no own parts given.
   bool force_last(int sector, const ParityGoal& goal);
   // The last `match` leaves its member correlated. This ends that, so it can take other priors.
   void release();
