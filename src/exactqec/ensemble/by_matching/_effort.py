@@ -28,7 +28,7 @@ class Growing:
 
 # Distances, in edges. On a longer path one coset can fall farther behind before the beam reaches
 # the place where it catches up. Such codes are seldom in doubt, so they can afford more effort.
-BASE_DISTANCE, LARGEST_DISTANCE = 5, 13
+BASE_DISTANCE, LARGEST_DISTANCE = 5, 41
 # Assumed where no path flips an observable.
 UNKNOWN_DISTANCE = 9
 # Under this distance it is cheap to leave next to nothing out of a sum: the region has this
@@ -59,8 +59,8 @@ BREADTH_PER_EXTRA_STAGE = 3
 # colour code.
 DEPTH = Growing(11, 0.75)
 # The beam's width in states at the base distance, in the first sum. It grows with the volume that a
-# path can wander, and by this ratio with each stage.
-WIDTH, WIDTH_RATIO = 120, 2
+# path can wander, up to that of this distance, and by this ratio with each stage.
+WIDTH, WIDEST_DISTANCE, WIDTH_RATIO = 120, 13, 2
 
 # These calibrate: log odds for each nat between two sums, and for each nat of the gate's gap.
 TEMPER_AT_FIRST, TEMPER, SLOPE = 0.94, 0.98, 0.95
@@ -178,7 +178,8 @@ def _stage(turn: int, members: int, traits: _Traits) -> Stage:
     else:
         breadth = BREADTH.at(size) + broader / 2 + BREADTH_PER_EXTRA_STAGE * max(0, turn - 2)
         enough, temper = ENOUGH.at(size) + caution / 2, TEMPER
-    width = WIDTH * (size / BASE_DISTANCE) ** 3 * (COLOR_WIDTH_RATIO if is_colored else 1)
+    volume = (min(size, WIDEST_DISTANCE) / BASE_DISTANCE) ** 3
+    width = WIDTH * volume * (COLOR_WIDTH_RATIO if is_colored else 1)
     stage = Stage(
         members=members,
         breadth=breadth * (SPARSE_BREADTH_RATIO if traits.is_sparse_without_heralds else 1),
