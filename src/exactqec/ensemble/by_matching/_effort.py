@@ -44,10 +44,12 @@ ROOMY_DISTANCE = 6
 # The default number of members. Each later stage has this many times those of the one before.
 DEFAULT_MEMBERS, MEMBERS_RATIO = 16, 4
 
+# In nats: the weight of an edge under strong noise, as at p=0.005 in a circuit.
+COMMON_EDGE = 4.25
 # In nats: a nearer rival makes a close call, since a sum seldom overturns a wider lead. A matching
-# errs by overlooking a correlation, which is worth more where errors are rare. So the gate grows
-# with a typical edge's weight, from the first of these weights to the second.
-GATE, GATE_PER_EDGE_WEIGHT, EDGE_WEIGHTS = Growing(3.4, 0.73, most=6.6), 1.35, (4.25, 7)
+# errs by overlooking a correlation, which is worth more where errors are rare. So the gate grows by
+# the second number for each nat of rarity, up to so many nats of that.
+GATE, GATE_PER_RARITY, MOST_GATE_RARITY = Growing(3.4, 0.73, most=6.6), 1.35, 2.75
 # In nats: the least gate when gaps are asked for. Sums past the first gate change only the odds.
 GAP_GATE = Growing(5.5, 0.5, most=7)
 # In nats: the lead at which the first sum is final, and at which a later one is.
@@ -58,6 +60,10 @@ BREADTH_PER_EXTRA_STAGE = 3
 # In nats: how far behind the beam drops a partial error. It is 1 more for each stage, and in a
 # colour code.
 DEPTH = Growing(11, 0.75)
+# Where errors are rare, few defects lie along a path, and one coset may pay for half of it before
+# the other has paid anything. Few states are near the best then, so depth is cheap. This much is
+# added for each edge past the base distance and each nat of rarity, up to what floats can hold.
+DEPTH_PER_RARITY, MOST_DEPTH = 2, 50
 # The beam's width in states at the base distance, in the first sum. It grows with the volume that a
 # path can wander, up to that of this distance, and by this ratio with each stage.
 WIDTH, WIDEST_DISTANCE, WIDTH_RATIO = 120, 13, 2
@@ -95,7 +101,7 @@ class _Traits:
     """What the effort depends on."""
 
     size: float  # The distance, within the range over which the effort grows.
-    edge_weight: float  # In nats: the mean weight of the edges that occur.
+    rarity: float  # In nats: by how much the edges that occur outweigh `COMMON_EDGE`, on average.
     is_tiny: bool
     is_colored: bool
     is_sparse: bool
@@ -126,11 +132,12 @@ def _traits(plan: Plan, probabilities: Floats, *, is_colored: bool) -> _Traits:
     size = UNKNOWN_DISTANCE if plan.distance == math.inf else plan.distance
     edges = np.minimum(plan.membership @ probabilities, 0.5)
     edges = edges[edges > 0]
+    weight = -float(np.average(np.log(edges), weights=edges)) if len(edges) else 0
     num_mechanisms, num_detectors = plan.membership.shape[1], len(plan.sector_of)
     num_heralds = sum(sector.num_parts for sector in plan.sectors if sector.is_heralds)
     return _Traits(
         size=min(max(size, BASE_DISTANCE), LARGEST_DISTANCE),
-        edge_weight=-float(np.average(np.log(edges), weights=edges)) if len(edges) else math.inf,
+        rarity=max(weight - COMMON_EDGE, 0),
         is_tiny=plan.distance < TINY_DISTANCE,
         is_colored=is_colored,
         is_sparse=num_mechanisms <= SPARSE_MECHANISMS * num_detectors,
@@ -143,9 +150,7 @@ def _traits(plan: Plan, probabilities: Floats, *, is_colored: bool) -> _Traits:
 
 def _gates(traits: _Traits) -> tuple[float, float]:
     """For a decision, and for its gap."""
-    lightest, heaviest = EDGE_WEIGHTS
-    rarity = min(max(traits.edge_weight, lightest), heaviest) - lightest
-    gate = GATE.at(traits.size) + GATE_PER_EDGE_WEIGHT * rarity
+    gate = GATE.at(traits.size) + GATE_PER_RARITY * min(traits.rarity, MOST_GATE_RARITY)
     if traits.is_tiny:
         gate = max(gate, TINY_GATE)
     gap_gate = max(gate, GAP_GATE.at(traits.size))
@@ -180,10 +185,13 @@ def _stage(turn: int, members: int, traits: _Traits) -> Stage:
         enough, temper = ENOUGH.at(size) + caution / 2, TEMPER
     volume = (min(size, WIDEST_DISTANCE) / BASE_DISTANCE) ** 3
     width = WIDTH * volume * (COLOR_WIDTH_RATIO if is_colored else 1)
+    depth = DEPTH.at(size) + turn + HUB_DEPTH * traits.has_hub
+    # A colour code's sums stay crowded however rare its errors are.
+    depth += 1 if is_colored else DEPTH_PER_RARITY * traits.rarity * (size - BASE_DISTANCE)
     stage = Stage(
         members=members,
         breadth=breadth * (SPARSE_BREADTH_RATIO if traits.is_sparse_without_heralds else 1),
-        depth=DEPTH.at(size) + turn + is_colored + HUB_DEPTH * traits.has_hub,
+        depth=min(depth, MOST_DEPTH),
         width=int(width * WIDTH_RATIO**turn),
         temper=temper,
         enough=enough,
