@@ -107,6 +107,20 @@ def test_heralds_leave_a_region_as_broad_as_it_needs_to_be(monkeypatch):
     assert expected_mistakes(posteriors, flips) < 1.02 * np.sum(1 - posteriors.max(axis=1))
 
 
+@pytest.mark.parametrize(("distance", "p"), [(9, 1e-6), (15, 1e-3)])
+def test_a_coset_that_pays_first_is_not_lost(distance, p):
+    """The errors fill one half of a logical path, and its rival the other."""
+    code = xq.rotated_code(distance)
+    model, path = code.bit_flip_model(p), code.lx[0].indices
+    errors = np.zeros((distance, code.num_qubits), int)
+    for start, error in enumerate(errors):
+        error[np.roll(path, start)[: distance // 2]] = 1
+    shots = errors @ code.hz.T % 2
+    exact = xq.CosetDecoder(model).gaps(shots)
+    assert exact.max() < 15
+    np.testing.assert_allclose(xq.EnsembleDecoder(model).gaps(shots), exact, atol=1)
+
+
 def test_the_seed_fixes_the_answer():
     model = model_of(memory(7, 0.012))
     shots = model.sample(20, seed=1)[0]

@@ -86,8 +86,8 @@ COLOR_TEMPER_AT_FIRST, COLOR_SLOPE, COLOR_MOST_WIDENED = 0.86, 0.62, 2.7
 TORUS_GATE = 3
 # With at most this many mechanisms for each detector, as when measurements are perfect, many errors
 # tie and a matching's gap says little. Sums are cheap there, so gaps are weighed again with this
-# gate in nats, and need no tempering.
-SPARSE_MECHANISMS, SPARSE_GATE = 5, 11
+# gate in nats. They need no tempering, and may be so many nats wider than the gate's.
+SPARSE_MECHANISMS, SPARSE_GATE, SPARSE_MOST_WIDENED = 5, 11, 8
 # If that holds without counting heralds, a region has this share of the usual breadth, which is
 # already most of the model.
 SPARSE_BREADTH_RATIO = 0.4
@@ -122,7 +122,7 @@ def effort_for(
     to_weigh = Schedule(gap_gate, stages)
     if traits.is_sparse:
         depth = stages[-1].depth + SPARSE_GATE - GAP_GATE.most
-        deeper = replace(stages[-1], depth=depth, temper=1, most_widened=math.inf)
+        deeper = replace(stages[-1], depth=depth, temper=1, most_widened=SPARSE_MOST_WIDENED)
         to_weigh = Schedule(max(SPARSE_GATE, gap_gate), (deeper,))
     slope = COLOR_SLOPE if is_colored else SLOPE
     return Effort(Schedule(gate, stages), to_weigh, seed % 2**64, spread=SPREAD, slope=slope)
