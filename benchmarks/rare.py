@@ -242,7 +242,7 @@ def plot(word):
         for d in (d for d in distances if word in f"{decoder} d={d}"):
             Case("stim", d, 0.001).circuit.to_file(folder / (name := f"d={d},p=0.001,r={d}.stim"))
             flags = "--circuits", name, f"--decoders={decoder}", "--seed=1", "--workers=1"
-            error = 0.2 if d <= 11 or d == 25 else 0.5
+            error = 0.2 if d <= 9 or d == 25 else 0.5
             command("estimate", *flags, f"--relative_error={error}", "--out=rates.jsonl")
             if d <= 7:
                 command("collect", *flags, "--max_shots=1e9", "--max_errors=100", "--out=stats.csv")
