@@ -148,7 +148,7 @@ void MeanField::list_edges_of_fringe(const double* priors) {
     make_room(narrow_ones_, count + edges.size());
     for (const auto [m, end] : edges) {
       narrow_ones_[count] = m;
-      count += (lacking_[m] > 0) & (at_[end].factor > 0) & (priors[m] > 0);
+      count += int{lacking_[m] > 0} & (at_[end].factor > 0) & (priors[m] > 0);
     }
   }
   append(std::span(narrow_ones_).first(count), priors, narrow_);
