@@ -53,9 +53,9 @@ def draw_rivals(axes: plt.Axes, case: Case, count: int, table: list[list]) -> No
         axes.errorbar(microseconds, failed, failed**0.5, fmt="o", color=color, capsize=2)
         is_left = microseconds > 1e4
         axes.annotate(
-            name,
+            name.replace("Decoder", "\nDecoder"),
             (microseconds, failed),
-            (-7 if is_left else 7, -15 if name.endswith(("Decoder", "beam")) else 5),
+            (-7 if is_left else 7, -22 if name.endswith(("Decoder", "beam")) else 5),
             textcoords="offset points",
             ha="right" if is_left else "left",
             color=color,
